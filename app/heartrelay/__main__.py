@@ -1,0 +1,6 @@
+"""`python -m heartrelay`."""
+
+from heartrelay.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The functions behind `import heartrelay`, a file for each job."""

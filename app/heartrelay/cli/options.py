@@ -1,0 +1,33 @@
+"""Options that mean the same in every command."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="IMAGE", help="Also draw a picture: .png, .svg or .pdf.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+
+
+def option_group(template: Callable[..., None]) -> Callable[[Command], Command]:
+    """Make a decorator that gives a command the template's options, in its `**keywords`."""
+
+    def add_options(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        added = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for parameter in inspect.signature(template).parameters.values()
+        ]
+        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in own + added}
+        return command
+
+    return add_options

@@ -1,0 +1,100 @@
+"""What commands print: results to stdout, all else to stderr, and users' text as plain text."""
+
+import json
+import logging
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from heartrelay_shared.progress import Progress, log, silent
+
+
+def show(text: str) -> None:
+    """Print a line of the result."""
+    print(_printable(text), flush=True)
+
+
+def show_error(text: str) -> None:
+    print(f"error: {_printable(text)}", file=sys.stderr)
+
+
+def show_json(value: object) -> None:
+    """Print one JSON value. Arrays become lists, and NaN becomes null."""
+    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def show_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, title: str | None = None
+) -> None:
+    """Print a table whose first column holds labels and whose others are right-aligned."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, name in enumerate(header):
+        table.add_column(name, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(_printable(str(cell)) for cell in row))
+    if title:
+        show(title)
+    width = None if sys.stdout.isatty() else 160
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar on stderr for each task that is reported, where stderr is a terminal."""
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as display:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def report(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = display.add_task(task)
+            display.update(tasks[task], completed=done, total=total)
+
+        yield report
+
+
+def show_log() -> None:
+    log.setLevel(logging.INFO)
+    log.handlers = [_StandardError()]
+
+
+class _StandardError(logging.Handler):
+    """Looks stderr up at each line, since progress bars replace it while they run."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "warning: " if record.levelno >= logging.WARNING else ""
+        print(label + _printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def _printable(text: str) -> str:
+    """A file name must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

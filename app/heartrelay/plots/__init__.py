@@ -1,0 +1,1 @@
+"""Pictures. Each function returns a figure, for `--plot` and for the reports."""

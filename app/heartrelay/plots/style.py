@@ -1,0 +1,54 @@
+"""The look that all pictures share, and saving them."""
+
+import io
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike, write_atomically
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE = "#0072B2"
+SKY = "#56B4E9"
+GREEN = "#009E73"
+YELLOW = "#F0E442"
+ORANGE = "#E69F00"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+GREY = "#7F7F7F"
+INK = "#222222"
+
+IMAGE_KINDS = ("png", "svg", "pdf")
+
+
+def new_figure(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    width: float = 9.0,
+    row_height: float = 2.8,
+    share_x: bool = True,
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row. It needs no screen and touches no global state."""
+    figure = Figure(figsize=(width, row_height * rows + 0.4), layout="constrained")
+    panels = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E6E6E6", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def render(figure: Figure, kind: str = "png", *, dpi: int = 130) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=dpi)
+    return image.getvalue()
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in IMAGE_KINDS:
+        raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf")
+    write_atomically(path, render(figure, kind))

@@ -1,0 +1,64 @@
+"""Timing, peak memory, and the page that each benchmark writes."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from heartrelay_shared.files import write_atomically
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = ROOT / "docs" / "benchmarks"
+HEARTRELAY = (sys.executable, "-m", "heartrelay")
+
+
+def real_data(name: str) -> Path:
+    """A file or folder of the real data, which is kept beside the project."""
+    path = Path(os.environ.get("HEARTRELAY_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        sys.exit(f"{path} is absent. Set HEARTRELAY_DATA to the folder that holds {name}.")
+    return path
+
+
+def best_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:
+    """The shortest of several runs, which leaves out compiling and other programs' load."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def seconds_and_megabytes(*command: object) -> tuple[float, float]:
+    """Run a command. Returns its wall time and the peak resident memory of its largest process."""
+    # A fresh, small parent: a child's peak starts at the size of the process that forked it.
+    watcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", watcher, *map(str, command)])
+    seconds, peak = map(float, output.split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(module: str, title: str, *blocks: str) -> None:
+    """Write docs/benchmarks/MODULE.md from paragraphs and tables, and print it."""
+    machine = f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}"
+    footer = f"Written by `python -m benchmarks.{module}` on {machine}."
+    page = "\n\n".join([f"# {title}", *(block.strip() for block in blocks), footer]) + "\n"
+    write_atomically(PAGES / f"{module.replace('_', '-')}.md", page)
+    print(page)

@@ -1,0 +1,1 @@
+"""All that runs on a device, and so all that touches a recording."""

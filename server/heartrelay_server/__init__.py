@@ -1,0 +1,1 @@
+"""The coordinator of a study. It sees parameters, never a recording."""

@@ -1,0 +1,14 @@
+"""How long work reports to whoever is watching."""
+
+import logging
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Called with what is being done, the steps finished and the steps in all."""
+
+log = logging.getLogger("heartrelay")
+"""Warnings and notices for the local user. Nothing logged here leaves the machine."""
+
+
+def silent(task: str, done: int, total: int) -> None:
+    """The progress report that shows nothing."""
