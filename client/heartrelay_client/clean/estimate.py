@@ -1,0 +1,111 @@
+"""From a recording to the estimate of its true heart rate, and a verdict on each reading."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from heartrelay_client.clean.clustering import cluster
+from heartrelay_client.clean.jumps import find_jumps
+from heartrelay_client.clean.kernel import DAY_S, Timeline
+from heartrelay_client.clean.quality import BLUR, quality_variables
+from heartrelay_client.clean.regression import Regression, regress
+from heartrelay_client.clean.running import running_median
+from heartrelay_client.clean.speed import speed_spikes
+from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_shared.arrays import Floats, Ints, Mask
+
+BAND_SDS = 1.959964  # 95%
+USELESS_SD_BPM = 10.0
+SHORTEST_DAILY_SPAN_S = DAY_S / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Each array but `noise_sd_bpm` has a value for each row of the recording."""
+
+    clean_bpm: Floats
+    lower_bpm: Floats
+    upper_bpm: Floats
+    outlier_probability: Floats
+    """That the reading is of the outlier class or of a useless cluster. NaN without a reading."""
+    noise_class: Ints
+    """The likeliest class, as an index of `noise_sd_bpm`. −1 without a reading."""
+    noise_sd_bpm: Floats
+    """Of the clusters from the cleanest to the noisiest, and last of the outlier class."""
+    regression: Regression
+    problems: tuple[str, ...]
+    """What did not converge."""
+
+    @property
+    def rejected(self) -> Mask:
+        return self.outlier_probability > 0.5
+
+
+def estimate_heart_rate(recording: Recording, *, daily: bool | None = None) -> Estimate:
+    """Cluster and regress a recording whose times never fall, and which has a plausible reading.
+
+    By default, a recording of over half a day has the daily term unless it has speeds.
+    """
+    times, measured = recording.elapsed_s, recording.heart_rate_bpm
+    usable = is_plausible(measured)
+    readings = recording.take(usable)
+    at, bpm = readings.elapsed_s, readings.heart_rate_bpm
+    if daily is None:
+        daily = bool(np.ptp(at) > SHORTEST_DAILY_SPAN_S and np.isnan(recording.speed_mps).all())
+
+    jumps = find_jumps(at, bpm)
+    steady = ~jumps.excursions
+    bridged = np.where(steady, bpm, np.interp(at, at[steady], bpm[steady]))
+    memberships = cluster(quality_variables(readings, np.abs(bpm - bridged)), blur=BLUR)
+    timeline = Timeline(times, np.flatnonzero(usable)[jumps.steps])
+    fit = regress(
+        timeline,
+        np.where(usable, measured, np.nan),
+        memberships,
+        running_median(bridged, 3),
+        daily=daily,
+    )
+
+    order = np.append(np.argsort(fit.noise.sd[:-1]), len(memberships))
+    noise_sd, classes = fit.noise.sd[order], fit.posterior.classes[order]
+    outlier_probability = np.where(np.isnan(measured), np.nan, 1.0)
+    outlier_probability[usable] = np.minimum(classes[noise_sd >= USELESS_SD_BPM].sum(axis=0), 1)
+    noise_class = np.where(np.isnan(measured), -1, len(memberships))
+    noise_class[usable] = classes.argmax(axis=0)
+    mean, margin = fit.posterior.mean, BAND_SDS * np.sqrt(fit.posterior.variance)
+    clean, lower, upper = (fit.warp.inverse(mean + side * margin) for side in (0, -1, 1))
+    return Estimate(
+        clean, lower, upper, outlier_probability, noise_class, noise_sd, fit, _problems(fit)
+    )
+
+
+def reject_bad_readings(recording: Recording) -> Recording:
+    """The same time-ordered rows, with bad heart rates and GPS speed spikes set to NaN.
+
+    All else stays as measured. A failure to converge is added to the warnings.
+    """
+    bpm, warnings = recording.heart_rate_bpm, recording.warnings
+    rejected = ~is_plausible(bpm)
+    if not rejected.all():
+        estimate = estimate_heart_rate(recording)
+        rejected |= estimate.rejected
+        warnings += estimate.problems
+    spikes = speed_spikes(recording.elapsed_s, recording.speed_mps)
+    return replace(
+        recording,
+        heart_rate_bpm=np.where(rejected, np.nan, bpm),
+        speed_mps=np.where(spikes, np.nan, recording.speed_mps),
+        warnings=warnings,
+    )
+
+
+def _problems(fit: Regression) -> tuple[str, ...]:
+    problems = []
+    if not fit.parameters_settled:
+        problems.append("cleaning did not converge: its parameters were still changing")
+    if fit.posterior.unsettled:
+        problems.append(
+            f"cleaning did not converge at {fit.posterior.unsettled:,} of "
+            f"{fit.posterior.classes.shape[1]:,} readings; the estimate near them is approximate"
+        )
+    return tuple(problems)

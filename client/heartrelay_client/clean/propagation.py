@@ -1,0 +1,121 @@
+"""Damped expectation propagation for a Gaussian process under mixture noise."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from heartrelay_client.clean.kernel import StateSpace
+from heartrelay_client.clean.noise_model import NoiseModel
+from heartrelay_client.clean.recursions import filter_forward, sweep_backward
+from heartrelay_shared.arrays import Floats, Mask
+
+DAMPING = 0.9
+LEAST_DAMPING = 0.02
+TOLERANCE = 0.01
+MOST_SWEEPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The Gaussian factors that stand in for the readings' likelihoods. EP changes them in place.
+
+    Each is centred on its reading, and so follows it when β changes.
+    """
+
+    observed: Mask
+    precision: Floats
+    shift: Floats
+
+    @classmethod
+    def gaussian(cls, observed: Mask, precision: Floats) -> Self:
+        """Gaussian noise of this precision, which has a value for each observed row."""
+        sites = cls(observed, np.zeros(len(observed)), np.zeros(len(observed)))
+        sites.precision[observed] = precision
+        return sites
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    mean: Floats
+    variance: Floats
+    classes: Floats
+    """[class, observed row]: the probability that the class gave the reading."""
+    log_evidence: float
+    unsettled: int
+    """How many sites EP would still move by more than the tolerance."""
+
+
+def filter_sites(prior: StateSpace, readings: Floats, sites: Sites) -> tuple[float, Floats, Floats]:
+    """The log evidence of the sites, with the forecasts and links of `filter_forward`."""
+    forecasts = np.empty((2, len(readings)))
+    links = np.empty((len(readings), 2 * len(prior.amplitudes)))
+    total = filter_forward(prior, readings, sites.precision, sites.shift, forecasts, links)
+    return total, forecasts, links
+
+
+def propagate(
+    prior: StateSpace,
+    readings: Floats,
+    noise: NoiseModel,
+    sites: Sites,
+    *,
+    sweeps: int = MOST_SWEEPS,
+    tolerance: float = TOLERANCE,
+) -> tuple[Floats, int]:
+    """Improve `sites` until no update moves a mean by `tolerance` of its standard deviation, or a
+    variance by that share. Returns the last sweep's cavities, and how many sites are unsettled.
+    """
+    weights = np.zeros((len(readings), len(noise.sd)))
+    weights[sites.observed] = noise.weights().T
+    damping = DAMPING * sites.observed
+    mismatch = np.zeros((2, len(readings)))
+    for _ in range(sweeps):
+        before = mismatch
+        _, cavities, mismatch = _sweep(prior, readings, sites, weights, noise.sd**2, damping)
+        unsettled = np.flatnonzero(~(np.abs(mismatch).max(axis=0) <= tolerance))
+        if not len(unsettled):
+            break
+        # Neighbours that contradict each other swing to and fro unless they slow down.
+        swinging = (before[:, unsettled] * mismatch[:, unsettled]).sum(axis=0) < 0
+        changed = damping[unsettled] * np.where(swinging, 0.5, 1.2)
+        damping[unsettled] = np.clip(changed, LEAST_DAMPING, DAMPING)
+    return cavities, len(unsettled)
+
+
+def infer(
+    prior: StateSpace,
+    readings: Floats,
+    noise: NoiseModel,
+    sites: Sites,
+    *,
+    tolerance: float = TOLERANCE,
+) -> Posterior:
+    """Run EP from `sites` to its fixed point. Rows that are not observed may hold any number."""
+    _, unsettled = propagate(prior, readings, noise, sites, tolerance=tolerance)
+    still = np.zeros(len(readings))
+    total, (mean, variance), _ = _sweep(prior, readings, sites, still[:, None], noise.sd, still)
+    offset, seen = mean - readings, sites.observed
+    log_density, classes = noise.explain(offset[seen], variance[seen])
+
+    # Each site is scaled to have the same integral against its cavity as the true likelihood.
+    growth = 1 + sites.precision * variance
+    pull = (sites.shift - sites.precision * offset) / growth
+    site_integrals = pull * offset + sites.shift * (offset + sites.shift * variance) / growth
+    log_evidence = total + log_density.sum() - (site_integrals - np.log(growth)).sum() / 2
+    return Posterior(mean + variance * pull, variance / growth, classes, log_evidence, unsettled)
+
+
+def _sweep(
+    prior: StateSpace,
+    readings: Floats,
+    sites: Sites,
+    weights: Floats,
+    variances: Floats,
+    damping: Floats,
+) -> tuple[float, Floats, Floats]:
+    total, forecasts, links = filter_sites(prior, readings, sites)
+    cavities, mismatch = np.zeros((2, 2, len(readings)))
+    filtered = (prior, readings, sites.precision, sites.shift, forecasts, links)
+    sweep_backward(*filtered, weights, variances, damping, cavities, mismatch)
+    return total, cavities, mismatch
