@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from heartrelay_client.clean.clustering import cluster
-from heartrelay_client.clean.jumps import find_jumps
+from heartrelay_client.clean.jumps import fast_changes, find_excursions
 from heartrelay_client.clean.kernel import DAY_S, Timeline
+from heartrelay_client.clean.propagation import Belief, smooth
 from heartrelay_client.clean.quality import BLUR, quality_variables
 from heartrelay_client.clean.regression import Regression, regress
 from heartrelay_client.clean.running import running_median
@@ -16,6 +18,8 @@ from heartrelay_shared.arrays import Floats, Ints, Mask
 
 BAND_SDS = 1.959964  # 95%
 USELESS_SD_BPM = 10.0
+HARMLESS_ERROR_BPM = 3.0
+BPM_A_TIMESCALE = 15.0  # a fast change of this size counts as a whole timescale passing
 SHORTEST_DAILY_SPAN_S = DAY_S / 2
 
 
@@ -27,7 +31,7 @@ class Estimate:
     lower_bpm: Floats
     upper_bpm: Floats
     outlier_probability: Floats
-    """That the reading is of the outlier class or of a useless cluster. NaN without a reading."""
+    """That the reading is of a useless class, and off by a harmful amount. NaN without one."""
     noise_class: Ints
     """The likeliest class, as an index of `noise_sd_bpm`. −1 without a reading."""
     noise_sd_bpm: Floats
@@ -49,31 +53,34 @@ def estimate_heart_rate(recording: Recording, *, daily: bool | None = None) -> E
     times, measured = recording.elapsed_s, recording.heart_rate_bpm
     usable = is_plausible(measured)
     readings = recording.take(usable)
-    at, bpm = readings.elapsed_s, readings.heart_rate_bpm
+    at = readings.elapsed_s
     if daily is None:
         daily = bool(np.ptp(at) > SHORTEST_DAILY_SPAN_S and np.isnan(recording.speed_mps).all())
 
-    jumps = find_jumps(at, bpm)
-    steady = ~jumps.excursions
-    bridged = np.where(steady, bpm, np.interp(at, at[steady], bpm[steady]))
-    memberships = cluster(quality_variables(readings, np.abs(bpm - bridged)), blur=BLUR)
-    timeline = Timeline(times, np.flatnonzero(usable)[jumps.steps])
-    fit = regress(
-        timeline,
-        np.where(usable, measured, np.nan),
-        memberships,
-        running_median(bridged, 3),
-        daily=daily,
-    )
+    steady = _steady_rows(times, measured)
+    bridged = np.where(steady, measured, np.interp(times, times[steady], measured[steady]))[usable]
+    memberships = cluster(quality_variables(readings, bridged), blur=BLUR)
+    slack = np.zeros(len(times))
+    slack[steady] = fast_changes(times[steady], measured[steady]) / BPM_A_TIMESCALE
+    timeline = Timeline(times, slack)
+    bpm = np.where(usable, measured, np.nan)
+    fit = regress(timeline, bpm, memberships, running_median(bridged, 3), daily=daily)
 
     order = np.append(np.argsort(fit.noise.sd[:-1]), len(memberships))
     noise_sd, classes = fit.noise.sd[order], fit.posterior.classes[order]
-    outlier_probability = np.where(np.isnan(measured), np.nan, 1.0)
-    outlier_probability[usable] = np.minimum(classes[noise_sd >= USELESS_SD_BPM].sum(axis=0), 1)
     noise_class = np.where(np.isnan(measured), -1, len(memberships))
     noise_class[usable] = classes.argmax(axis=0)
-    mean, margin = fit.posterior.mean, BAND_SDS * np.sqrt(fit.posterior.variance)
+    useless = np.where(np.isnan(measured), np.nan, 1.0)
+    useless[usable] = np.minimum(classes[noise_sd >= USELESS_SD_BPM].sum(axis=0), 1)
+
+    # The readings of an excursion share one error. Taken as independent, they would drag the
+    # estimate after them however noisy their class.
+    sites = fit.sites.without(~steady & (useless > 0.5))
+    warped = fit.warp.forward(np.where(usable, measured, fit.warp.centre_bpm))
+    _, cavity, (mean, variance) = smooth(fit.kernel.state_space(timeline), warped, sites)
+    margin = BAND_SDS * np.sqrt(variance)
     clean, lower, upper = (fit.warp.inverse(mean + side * margin) for side in (0, -1, 1))
+    outlier_probability = useless * np.where(usable, _chance_of_harm(warped, cavity), 1)
     return Estimate(
         clean, lower, upper, outlier_probability, noise_class, noise_sd, fit, _problems(fit)
     )
@@ -97,6 +104,20 @@ def reject_bad_readings(recording: Recording) -> Recording:
         speed_mps=np.where(spikes, np.nan, recording.speed_mps),
         warnings=warnings,
     )
+
+
+def _steady_rows(elapsed_s: Floats, bpm: Floats) -> Mask:
+    """The plausible readings outside excursions. Implausible ones still show where those begin."""
+    steady = np.isfinite(bpm)
+    steady[steady] = ~find_excursions(elapsed_s[steady], bpm[steady])
+    steady &= is_plausible(bpm)
+    return steady if steady.any() else is_plausible(bpm)
+
+
+def _chance_of_harm(readings: Floats, others: Belief) -> Floats:
+    """The probability, by the other readings, that each is off by more than is harmless."""
+    errors, sd = readings - others.mean, np.sqrt(others.variance)
+    return ndtr((errors - HARMLESS_ERROR_BPM) / sd) + ndtr((-errors - HARMLESS_ERROR_BPM) / sd)
 
 
 def _problems(fit: Regression) -> tuple[str, ...]:

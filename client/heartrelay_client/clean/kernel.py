@@ -19,8 +19,6 @@ HARMONICS = 3
 # The pair for which exp(−ax) (cos bx + a/b sin bx) strays least from exp(−x²/2): by 0.028.
 ENVELOPE_DECAY = 0.9471
 ENVELOPE_TURN = 0.8221
-# A step is bridged as if this long had passed, which frees the short-term process to follow it.
-STEP_PAUSE_S = 3_600.0
 
 
 class StateSpace(NamedTuple):
@@ -43,25 +41,19 @@ class Timeline:
     """Times in rising order, with what the kernel needs of them whatever its parameters."""
 
     elapsed_s: Floats
-    steps: Ints | None = None
-    """The rows at which the short-term process starts afresh."""
+    slack: Floats | None = None
+    """Extra distance before each row for the short-term process, in units of its timescale."""
 
     @cached_property
-    def gaps(self) -> tuple[Floats, Ints]:
-        """The distinct gaps, and which follows each time. Those before a step are not shared."""
+    def gaps(self) -> tuple[Floats, Floats, Ints]:
+        """The distinct gaps, their slack, and which of them follows each time."""
         following = np.diff(self.elapsed_s, append=self.elapsed_s[-1])
+        slack = np.zeros(len(following)) if self.slack is None else np.append(self.slack[1:], 0)
         distinct, index = np.unique(following, return_inverse=True)
-        if self.steps is None:
-            return distinct, index
-        index[self.steps - 1] = len(distinct) + np.arange(len(self.steps))
-        return np.concatenate([distinct, following[self.steps - 1]]), index
-
-    @cached_property
-    def short_term_gaps(self) -> Floats:
-        gaps = self.gaps[0].copy()
-        if self.steps is not None:
-            gaps[len(gaps) - len(self.steps) :] += STEP_PAUSE_S
-        return gaps
+        slackened = np.flatnonzero(slack)
+        index[slackened] = len(distinct) + np.arange(len(slackened))
+        gaps = np.append(distinct, following[slackened])
+        return gaps, np.append(np.zeros(len(distinct)), slack[slackened]), index
 
     @cached_property
     def daily_basis(self) -> Floats:
@@ -101,8 +93,8 @@ class Kernel:
     daily: DailyRhythm | None = None
 
     def state_space(self, timeline: Timeline) -> StateSpace:
-        gaps, gap_index = timeline.gaps
-        short = _matern_transitions(timeline.short_term_gaps / self.timescale_s)
+        gaps, slack, gap_index = timeline.gaps
+        short = _matern_transitions(gaps / self.timescale_s + slack)
         if self.daily is None:
             return StateSpace(
                 (float(self.amplitude),), np.ones((len(gap_index), 1)), short, gap_index

@@ -1,7 +1,7 @@
 """Damped expectation propagation for a Gaussian process under mixture noise."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,13 @@ DAMPING = 0.9
 LEAST_DAMPING = 0.02
 TOLERANCE = 0.01
 MOST_SWEEPS = 200
+
+
+class Belief(NamedTuple):
+    """A Gaussian for f at each row."""
+
+    mean: Floats
+    variance: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +41,13 @@ class Sites:
         sites.precision[observed] = precision
         return sites
 
+    def without(self, rows: Mask) -> Self:
+        return type(self)(self.observed & ~rows, self.precision * ~rows, self.shift * ~rows)
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    mean: Floats
-    variance: Floats
+    belief: Belief
     classes: Floats
     """[class, observed row]: the probability that the class gave the reading."""
     log_evidence: float
@@ -62,13 +71,13 @@ def propagate(
     *,
     sweeps: int = MOST_SWEEPS,
     tolerance: float = TOLERANCE,
-) -> tuple[Floats, int]:
+) -> tuple[Belief, int]:
     """Improve `sites` until no update moves a mean by `tolerance` of its standard deviation, or a
     variance by that share. Returns the last sweep's cavities, and how many sites are unsettled.
     """
     weights = np.zeros((len(readings), len(noise.sd)))
     weights[sites.observed] = noise.weights().T
-    damping = DAMPING * sites.observed
+    damping = np.where(sites.observed, DAMPING, 0.0)
     mismatch = np.zeros((2, len(readings)))
     for _ in range(sweeps):
         before = mismatch
@@ -93,17 +102,26 @@ def infer(
 ) -> Posterior:
     """Run EP from `sites` to its fixed point. Rows that are not observed may hold any number."""
     _, unsettled = propagate(prior, readings, noise, sites, tolerance=tolerance)
-    still = np.zeros(len(readings))
-    total, (mean, variance), _ = _sweep(prior, readings, sites, still[:, None], noise.sd, still)
-    offset, seen = mean - readings, sites.observed
-    log_density, classes = noise.explain(offset[seen], variance[seen])
-
+    total, cavity, marginal = smooth(prior, readings, sites)
+    seen = sites.observed
+    log_density, classes = noise.explain((readings - cavity.mean)[seen], cavity.variance[seen])
     # Each site is scaled to have the same integral against its cavity as the true likelihood.
-    growth = 1 + sites.precision * variance
-    pull = (sites.shift - sites.precision * offset) / growth
-    site_integrals = pull * offset + sites.shift * (offset + sites.shift * variance) / growth
-    log_evidence = total + log_density.sum() - (site_integrals - np.log(growth)).sum() / 2
-    return Posterior(mean + variance * pull, variance / growth, classes, log_evidence, unsettled)
+    offset, moved = cavity.mean - readings, marginal.mean - readings
+    log_integrals = (
+        np.log(marginal.variance / cavity.variance)
+        + moved**2 / marginal.variance
+        - offset**2 / cavity.variance
+    ) / 2
+    return Posterior(marginal, classes, total + log_density.sum() - log_integrals.sum(), unsettled)
+
+
+def smooth(prior: StateSpace, readings: Floats, sites: Sites) -> tuple[float, Belief, Belief]:
+    """The log evidence of the sites as they are, and f at each row without and with its site."""
+    still = np.zeros(len(readings))
+    total, cavity, _ = _sweep(prior, readings, sites, still[:, None], still, still)
+    growth = 1 + sites.precision * cavity.variance
+    pull = (sites.shift + sites.precision * (readings - cavity.mean)) / growth
+    return total, cavity, Belief(cavity.mean + cavity.variance * pull, cavity.variance / growth)
 
 
 def _sweep(
@@ -113,9 +131,9 @@ def _sweep(
     weights: Floats,
     variances: Floats,
     damping: Floats,
-) -> tuple[float, Floats, Floats]:
+) -> tuple[float, Belief, Floats]:
     total, forecasts, links = filter_sites(prior, readings, sites)
     cavities, mismatch = np.zeros((2, 2, len(readings)))
     filtered = (prior, readings, sites.precision, sites.shift, forecasts, links)
     sweep_backward(*filtered, weights, variances, damping, cavities, mismatch)
-    return total, cavities, mismatch
+    return total, Belief(*cavities), mismatch

@@ -83,17 +83,17 @@ class BeatSummary:
         return np.column_stack([*differences, self.lost_share])
 
 
-def quality_variables(readings: Recording, excursion_bpm: Floats) -> Floats:
+def quality_variables(readings: Recording, bridged_bpm: Floats) -> Floats:
     """[n, variable], ready to cluster, for a time-ordered recording with no heart rate missing.
 
-    `excursion_bpm` is how far each reading lies from the series with its excursions bridged.
+    `bridged_bpm` is its heart rate with a straight line in place of each excursion.
     """
     beats = BeatSummary.of(readings)
     if beats is None:
         columns = _signs_of_trouble(readings.elapsed_s, readings.heart_rate_bpm)
     else:
         columns = list(in_units(beats.seven_variables(readings.heart_rate_bpm)).T)
-    columns.append(np.log1p(excursion_bpm / EXCURSION_UNIT_BPM))
+    columns.append(np.log1p(np.abs(readings.heart_rate_bpm - bridged_bpm) / EXCURSION_UNIT_BPM))
     doubt = 1 - np.clip(np.nan_to_num(readings.confidence, nan=1.0), 0, 1)
     return np.column_stack([*columns, np.log1p(doubt / DOUBT_UNIT)])
 

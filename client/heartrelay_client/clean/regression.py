@@ -39,6 +39,7 @@ class Regression:
     warp: Warp
     kernel: Kernel
     noise: NoiseModel
+    sites: Sites
     posterior: Posterior
     """Of the warped heart rate."""
     log_evidence: float
@@ -85,7 +86,7 @@ def regress(
             break
     posterior = infer(prior, readings, noise, sites)
     log_evidence = posterior.log_evidence + warp.log_slope(bpm[observed]).sum()
-    return Regression(warp, kernel, noise, posterior, float(log_evidence), settled)
+    return Regression(warp, kernel, noise, sites, posterior, float(log_evidence), settled)
 
 
 class _Problem:
