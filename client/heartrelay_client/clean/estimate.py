@@ -19,6 +19,7 @@ from heartrelay_shared.arrays import Floats, Ints, Mask
 BAND_SDS = 1.959964  # 95%
 USELESS_SD_BPM = 10.0
 HARMLESS_ERROR_BPM = 3.0
+HARMLESS_SDS = 3.0  # of the cleanest cluster
 BPM_A_TIMESCALE = 15.0  # a fast change of this size counts as a whole timescale passing
 SHORTEST_DAILY_SPAN_S = DAY_S / 2
 
@@ -80,7 +81,8 @@ def estimate_heart_rate(recording: Recording, *, daily: bool | None = None) -> E
     _, cavity, (mean, variance) = smooth(fit.kernel.state_space(timeline), warped, sites)
     margin = BAND_SDS * np.sqrt(variance)
     clean, lower, upper = (fit.warp.inverse(mean + side * margin) for side in (0, -1, 1))
-    outlier_probability = useless * np.where(usable, _chance_of_harm(warped, cavity), 1)
+    harmless = max(HARMLESS_ERROR_BPM, HARMLESS_SDS * noise_sd[0])
+    outlier_probability = useless * np.where(usable, _chance_of_error(warped, cavity, harmless), 1)
     return Estimate(
         clean, lower, upper, outlier_probability, noise_class, noise_sd, fit, _problems(fit)
     )
@@ -114,10 +116,10 @@ def _steady_rows(elapsed_s: Floats, bpm: Floats) -> Mask:
     return steady if steady.any() else is_plausible(bpm)
 
 
-def _chance_of_harm(readings: Floats, others: Belief) -> Floats:
-    """The probability, by the other readings, that each is off by more than is harmless."""
+def _chance_of_error(readings: Floats, others: Belief, size: float) -> Floats:
+    """The probability, by the other readings, that each is off by more than `size`."""
     errors, sd = readings - others.mean, np.sqrt(others.variance)
-    return ndtr((errors - HARMLESS_ERROR_BPM) / sd) + ndtr((-errors - HARMLESS_ERROR_BPM) / sd)
+    return ndtr((errors - size) / sd) + ndtr((-errors - size) / sd)
 
 
 def _problems(fit: Regression) -> tuple[str, ...]:

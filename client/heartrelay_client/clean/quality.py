@@ -19,6 +19,7 @@ EXTREME_COLUMNS = (
     "second_shortest_rr_ms",
 )
 SHORTEST_EPOCH_S = 15.0
+CLOCK_TICK_S = 1.0  # beats may be stamped to the second
 # Variables are clustered as ln(1 + value / unit), in which differences under BLUR mean nothing.
 BLUR = 0.2
 RELATIVE_DIFFERENCE_UNIT = 0.05
@@ -61,18 +62,18 @@ class BeatSummary:
         windows = np.lib.stride_tricks.sliding_window_view(rr_ms, BEATS_A_READING)[first]
         windows.sort(axis=1)
 
-        in_range = (rr_ms >= SHORTEST_RR_MS) & (rr_ms <= LONGEST_RR_MS)
-        covered = np.cumsum(np.append(0, rr_ms * in_range)) / 1000
+        # Whole beats are compared with the time between their ends, so that none lost gives 0.
         clock = np.append(ends[0] - rr_ms[0] / 1000, ends)
         half = max(usual_interval(elapsed_s), SHORTEST_EPOCH_S) / 2
-        # Whole beats are compared with the time between their ends, so that none lost gives 0.
         before = np.maximum(np.searchsorted(clock, elapsed_s - half, side="right") - 1, 0)
         after = np.minimum(np.searchsorted(clock, elapsed_s + half), len(clock) - 1)
         span = clock[after] - clock[before]
-        lost_s = span - (covered[after] - covered[before])
-        lost = np.where(lost_s > 0.1, lost_s / np.maximum(span, 0.1), 0.0)
-        extremes = np.where(span > 0, windows[:, [-1, -2, 0, 1]].T, np.nan)
-        return cls(extremes, np.where(span > 0, lost, 1.0))
+        out_of_range = (rr_ms < SHORTEST_RR_MS) | (rr_ms > LONGEST_RR_MS)
+        totals = np.pad(np.cumsum([rr_ms, rr_ms * out_of_range], axis=1), [(0, 0), (1, 0)]) / 1000
+        recorded, wasted = totals[:, after] - totals[:, before]
+        lost = wasted + np.where(span - recorded > CLOCK_TICK_S, span - recorded, 0)
+        share = np.divide(lost, span, out=np.ones(len(span)), where=span > 0)
+        return cls(np.where(span > 0, windows[:, [-1, -2, 0, 1]].T, np.nan), np.minimum(share, 1))
 
     def seven_variables(self, bpm: Floats) -> Floats:
         """[n, 7]: the paper's S(1) to S(7). A difference from a missing beat counts as 1."""

@@ -21,8 +21,8 @@ PRIORS = np.array(
         (1.0, 1.0, 0.05, 10.0),  # β
         (10.0, 1.0, 1.0, 100.0),  # short-term amplitude, bpm
         (120.0, 1.5, 2.0, 7_200.0),  # short-term timescale, s
-        (10.0, 0.7, 0.5, 60.0),  # daily amplitude, bpm
-        (3 * DAY_S, 0.7, DAY_S / 4, 60 * DAY_S),  # decay of the daily rhythm, s
+        (10.0, 0.7, 0.5, 30.0),  # daily amplitude, bpm
+        (3 * DAY_S, 0.7, DAY_S, 60 * DAY_S),  # decay of the daily rhythm, s
         (1.0, 0.5, 0.4, 3.0),  # its smoothness; under 0.4, three harmonics are too few
     ]
 )

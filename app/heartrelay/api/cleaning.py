@@ -1,0 +1,107 @@
+"""`heartrelay.clean`: the true heart rate behind noisy readings."""
+
+import os
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heartrelay_client.clean import Estimate, estimate_heart_rate
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.readers import read_recording
+from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
+from heartrelay_shared.arrays import Floats, Ints, Mask
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    """The result of `clean`. Its columns have a value for each row, in the recording's order."""
+
+    elapsed_s: Floats
+    heart_rate_bpm: Floats
+    """As measured. NaN where there was no reading."""
+    clean_bpm: Floats
+    """The estimate of the true heart rate, also where there was no reading."""
+    lower_bpm: Floats
+    upper_bpm: Floats
+    """With `lower_bpm`, the 95% interval of the true heart rate."""
+    outlier_probability: Floats
+    """That the reading is a fault of the sensor. NaN where there was no reading."""
+    noise_class: Ints
+    """The reading's likeliest class, as an index of `noise_sd_bpm`. −1 where there was none."""
+    noise_sd_bpm: Floats
+    """The noise of each quality cluster, cleanest first, and last that of the outlier class."""
+    parameters: dict[str, float]
+    """What was learnt of the transform and the kernel."""
+    log_evidence: float
+    converged: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def rejected(self) -> Mask:
+        """The readings that are more likely faults than not."""
+        return self.outlier_probability > 0.5
+
+
+def clean(
+    source: PathLike | Recording | ArrayLike,
+    *,
+    elapsed_s: ArrayLike | None = None,
+    daily: bool | None = None,
+    **reading: Unpack[ReadOptions],
+) -> Cleaning:
+    """Estimate the true heart rate, with its uncertainty, and judge each reading.
+
+    Args:
+        source: A file, a recording, or heart rates in bpm with NaN for a missing one.
+        elapsed_s: The times of bare heart rates. By default they are a second apart.
+        daily: Whether to model a 24-hour rhythm. By default, a recording has one if it spans over
+            12 hours and has no speeds.
+    """
+    if isinstance(source, str | os.PathLike | Recording):
+        if elapsed_s is not None:
+            raise InputError("elapsed_s goes with bare heart rates; a recording has its own times")
+        recording = read_recording(source, **reading)
+    else:
+        recording = Recording.from_arrays(elapsed_s=elapsed_s, heart_rate_bpm=source)
+    if not is_plausible(recording.heart_rate_bpm).any():
+        raise InputError(
+            f"{recording.source}: no heart rate between {LOWEST_BPM:.0f} and {HIGHEST_BPM:.0f} bpm,"
+            " so there is nothing to clean"
+        )
+
+    by_time = np.argsort(recording.elapsed_s, kind="stable")
+    estimate = estimate_heart_rate(recording.take(by_time), daily=daily)
+    back = np.argsort(by_time)
+    return Cleaning(
+        elapsed_s=recording.elapsed_s,
+        heart_rate_bpm=recording.heart_rate_bpm,
+        clean_bpm=estimate.clean_bpm[back],
+        lower_bpm=estimate.lower_bpm[back],
+        upper_bpm=estimate.upper_bpm[back],
+        outlier_probability=estimate.outlier_probability[back],
+        noise_class=estimate.noise_class[back],
+        noise_sd_bpm=estimate.noise_sd_bpm,
+        parameters=_parameters(estimate),
+        log_evidence=estimate.regression.log_evidence,
+        converged=not estimate.problems,
+        warnings=recording.warnings + estimate.problems,
+    )
+
+
+def _parameters(estimate: Estimate) -> dict[str, float]:
+    fit = estimate.regression
+    parameters = {
+        "beta": fit.warp.beta,
+        "amplitude_bpm": fit.kernel.amplitude,
+        "timescale_s": fit.kernel.timescale_s,
+        "outlier_share": fit.noise.outlier_share,
+    }
+    if rhythm := fit.kernel.daily:
+        parameters["daily_amplitude_bpm"] = rhythm.amplitude
+        parameters["daily_decay_s"] = rhythm.decay_s
+        parameters["daily_smoothness"] = rhythm.smoothness
+    return parameters

@@ -1,0 +1,106 @@
+"""`heartrelay clean`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Unpack
+
+import typer
+
+from heartrelay.cli.options import AsJson, Plot
+from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_shared.files import refuse_overwrite
+from heartrelay_shared.progress import log
+
+if TYPE_CHECKING:
+    from heartrelay.api.cleaning import Cleaning
+
+MEASURED_COLUMNS = ("elapsed_s", "heart_rate_bpm")
+ESTIMATED_COLUMNS = ("clean_bpm", "lower_bpm", "upper_bpm", "outlier_probability")
+
+
+@with_reading_options
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording with heart rate.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Write each reading with its estimate and verdict."),
+    ] = None,
+    daily: Annotated[
+        bool | None,
+        typer.Option(
+            "--daily/--no-daily",
+            help="Model a 24-hour rhythm.  [default: if over 12 hours long and without speeds]",
+        ),
+    ] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    **reading: Unpack[ReadOptions],
+) -> None:
+    """Estimate the true heart rate and find the bad readings.
+
+    Example: heartrelay clean run.fit --out clean.csv --plot clean.png
+    """
+    from heartrelay.api.cleaning import clean
+    from heartrelay.tables import write_csv
+
+    refuse_overwrite(out, file)
+    refuse_overwrite(plot, file)
+    cleaning = clean(file, daily=daily, **reading)
+    for warning in cleaning.warnings:
+        log.warning(warning)
+    if out:
+        measured = {name: getattr(cleaning, name) for name in MEASURED_COLUMNS}
+        estimated = {name: getattr(cleaning, name).round(3) for name in ESTIMATED_COLUMNS}
+        write_csv(out, measured | estimated)
+    if plot:
+        from heartrelay.plots.cleaning import plot_cleaning
+        from heartrelay.plots.style import save
+
+        refuse_overwrite(plot, out)
+        save(plot_cleaning(cleaning), plot)
+    summary = _summary(cleaning)
+    if as_json:
+        show_json(summary)
+    else:
+        _show(summary)
+        show(f"\nWrote {out}" if out else "\nAdd --out CSV to keep the estimate for each reading.")
+
+
+def _summary(cleaning: "Cleaning") -> dict[str, Any]:
+    last = len(cleaning.noise_sd_bpm) - 1
+    classes = [
+        {
+            "name": "outliers" if index == last else f"cluster {index + 1}",
+            "noise_sd_bpm": sd,
+            "readings": int((cleaning.noise_class == index).sum()),
+            "rejected": int(cleaning.rejected[cleaning.noise_class == index].sum()),
+        }
+        for index, sd in enumerate(cleaning.noise_sd_bpm.tolist())
+    ]
+    return {
+        "readings": int((cleaning.noise_class >= 0).sum()),
+        "rejected": int(cleaning.rejected.sum()),
+        "noise_classes": classes,
+        "parameters": cleaning.parameters,
+        "log_evidence": cleaning.log_evidence,
+        "converged": cleaning.converged,
+        "warnings": cleaning.warnings,
+    }
+
+
+def _show(summary: dict[str, Any]) -> None:
+    readings, rejected = summary["readings"], summary["rejected"]
+    show(f"Rejected {rejected:,} of {readings:,} readings ({rejected / readings:.1%}).\n")
+    show_table(
+        ("noise class", "noise (bpm)", "readings", "rejected"),
+        (
+            (
+                row["name"],
+                f"{row['noise_sd_bpm']:.1f}",
+                f"{row['readings']:,}",
+                f"{row['rejected']:,}",
+            )
+            for row in summary["noise_classes"]
+        ),
+    )
