@@ -41,6 +41,21 @@ class Recording:
     person: str | None = None
     source: str = "the given arrays"
     warnings: tuple[str, ...] = ()
+    distance_m: Floats = field(default_factory=lambda: np.empty(0))
+    """The distance covered, from the device or else from positions, which are not kept."""
+    timed: bool = True
+    """False where the file has no times, as a route has none. Rows are then a second apart."""
+    speed_from: str | None = None
+    """Where most of the speeds come from: "device", "distance" or "positions"."""
+    format: str = "arrays"
+    assumed: tuple[str, ...] = ()
+    """How the file was understood: its units, for example."""
+    dropped: tuple[str, ...] = ()
+    """What the file holds that is not here."""
+
+    def __post_init__(self) -> None:
+        if len(self.distance_m) != len(self.elapsed_s):  # not given for these rows
+            object.__setattr__(self, "distance_m", np.full(len(self.elapsed_s), np.nan))
 
     @classmethod
     def from_arrays(
@@ -51,6 +66,7 @@ class Recording:
         speed_mps: ArrayLike | None = None,
         altitude_m: ArrayLike | None = None,
         confidence: ArrayLike | None = None,
+        distance_m: ArrayLike | None = None,
     ) -> Self:
         """A recording of these columns. Without `elapsed_s`, the rows are a second apart."""
         given = {
@@ -59,6 +75,7 @@ class Recording:
             "speed_mps": speed_mps,
             "altitude_m": altitude_m,
             "confidence": confidence,
+            "distance_m": distance_m,
         }
         columns = {name: _column(name, data) for name, data in given.items() if data is not None}
         lengths = {name: len(column) for name, column in columns.items()}
@@ -68,10 +85,12 @@ class Recording:
         times = columns.get("elapsed_s", np.arange(rows, dtype=np.float64))
         if np.isnan(times).any():
             raise InputError(f"elapsed_s has no time at index {np.isnan(times).argmax()}")
-        heart_rate, speed, altitude, trust = (
+        heart_rate, speed, altitude, trust, distance = (
             columns.get(name, np.full(rows, np.nan)) for name in list(given)[1:]
         )
-        return cls(times, np.where(heart_rate > 0, heart_rate, np.nan), speed, altitude, trust)
+        heart_rate = np.where(heart_rate > 0, heart_rate, np.nan)
+        timed = elapsed_s is not None
+        return cls(times, heart_rate, speed, altitude, trust, distance_m=distance, timed=timed)
 
     def take(self, rows: Ints | Mask) -> Self:
         """The same recording with only these rows. Beats stay whole."""
@@ -82,6 +101,7 @@ class Recording:
             speed_mps=self.speed_mps[rows],
             altitude_m=self.altitude_m[rows],
             confidence=self.confidence[rows],
+            distance_m=self.distance_m[rows],
             auxiliary={name: column[rows] for name, column in self.auxiliary.items()},
         )
 

@@ -1,25 +1,97 @@
-"""Choosing among files and recordings."""
+"""Choosing among recordings."""
 
-from pathlib import Path
 from typing import Unpack
 
+import numpy as np
+
 from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.readers.table import read_recordings
+from heartrelay_client.readers.draft import seconds_of
+from heartrelay_client.readers.duplicates import find_copies
+from heartrelay_client.readers.formats import read_recordings
+from heartrelay_client.readers.problems import counted, listed
+from heartrelay_client.readers.sources import natural_order
+from heartrelay_client.readers.sports import RUNNING
 from heartrelay_client.recording import Recording
+from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
-
-
-def files_in(path: PathLike) -> list[Path]:
-    """The file itself, or the files below a folder, by name."""
-    root = Path(path)
-    return sorted(file for file in root.rglob("*") if file.is_file()) if root.is_dir() else [root]
+from heartrelay_shared.progress import log
 
 
 def read_recording(source: PathLike | Recording, **options: Unpack[ReadOptions]) -> Recording:
-    """The one recording that a single-recording command works on."""
-    return source if isinstance(source, Recording) else read_recordings(source, **options)[0]
+    """The one recording that a single-recording command works on. Logs its warnings.
+
+    Of several, that is number `pick`, else the run with the most readings.
+    """
+    if isinstance(source, Recording):
+        return source
+    found = read_recordings(source, **options)
+    people = _people(found)
+    if (pick := options.get("pick")) is not None:
+        chosen = picked(found, pick, source)
+    elif len(people) > 1:
+        raise InputError(
+            f"{source}: holds {len(people)} people: {listed(people)}. Choose one with --person"
+        )
+    else:
+        chosen = max(found, key=_interest)
+        if len(found) > 1:
+            log.warning(
+                "%s: holds %d recordings; using number %d%s. `heartrelay inspect` lists them, "
+                "and --pick chooses another",
+                source,
+                len(found),
+                found.index(chosen) + 1,
+                f" ({chosen.sport})" if chosen.sport else "",
+            )
+    for warning in chosen.warnings:
+        log.warning("%s: %s", chosen.source, warning)
+    return chosen
+
+
+def picked(recordings: list[Recording], number: int, source: PathLike) -> Recording:
+    """The recording with this number, counting from 1."""
+    if not 1 <= number <= len(recordings):
+        holds = counted(len(recordings), "recording")
+        raise InputError(f"{source}: holds {holds}, so --pick cannot be {number}")
+    return recordings[number - 1]
 
 
 def select_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]]:
     """One person's runs, oldest first, and a line for each recording that was left out."""
-    return sorted(recordings, key=lambda recording: recording.source), []
+    people = _people(recordings)
+    runs, left_out = [], []
+    for recording in sorted(recordings, key=lambda recording: natural_order(recording.source)):
+        if reason := _why_not_a_run(recording, people):
+            left_out.append(f"{recording.source}: {reason}")
+        else:
+            runs.append(recording)
+    copies = find_copies(runs)
+    left_out += [
+        f"{runs[copy].source}: the same run as {runs[original].source}"
+        for copy, original in sorted(copies.items())
+    ]
+    runs = [run for index, run in enumerate(runs) if index not in copies]
+    # Runs without a date keep the place that their name gives them.
+    dated = [(seconds_of(run.start), index) for index, run in enumerate(runs) if run.start]
+    by_date = iter(sorted(dated))
+    return [runs[next(by_date)[1]] if run.start else run for run in runs], left_out
+
+
+def _why_not_a_run(recording: Recording, people: list[str]) -> str | None:
+    if recording.person and len(people) > 1:
+        return (
+            f"belongs to {recording.person!r}, one of {len(people)} people here. "
+            "Give each their own folder, or choose one with --person"
+        )
+    if recording.sport not in (None, RUNNING):
+        return f"{recording.sport}, not running"
+    return "no heart rate" if np.isnan(recording.heart_rate_bpm).all() else None
+
+
+def _people(recordings: list[Recording]) -> list[str]:
+    return list(dict.fromkeys(each.person for each in recordings if each.person))
+
+
+def _interest(recording: Recording) -> tuple[bool, bool, int, int]:
+    readings = int((~np.isnan(recording.heart_rate_bpm)).sum())
+    return readings > 0, recording.sport == RUNNING, readings, len(recording.elapsed_s)

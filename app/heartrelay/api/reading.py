@@ -1,0 +1,117 @@
+"""Reading files, and saying what they hold."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Unpack
+
+import numpy as np
+
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.readers import read_recordings
+from heartrelay_client.readers.runs import picked
+from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.files import PathLike
+
+
+@dataclass(frozen=True)
+class RecordingSummary:
+    """One recording's readings as measured, before any cleaning. None where it has none."""
+
+    number: int
+    """What `pick` calls it."""
+    source: str
+    format: str
+    person: str | None
+    sport: str | None
+    start: datetime | None
+    duration_s: float | None
+    heart_rate_samples: int
+    mean_heart_rate_bpm: float | None
+    """For a file of beats only, 60 s over the mean interval."""
+    min_heart_rate_bpm: float | None
+    max_heart_rate_bpm: float | None
+    beat_intervals: int
+    speed_samples: int
+    mean_speed_mps: float | None
+    speed_from: str | None
+    distance_m: float | None
+    altitude_samples: int
+    quality_columns: tuple[str, ...]
+    assumed: tuple[str, ...]
+    dropped: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Inspection:
+    recordings: tuple[RecordingSummary, ...]
+
+
+def read(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
+    """Every recording in a file, archive or folder, whatever its format.
+
+    The options `speed_unit`, `distance_unit`, `time_unit`, `date_order` and `use_column` settle
+    an ambiguous table. `person` keeps one person's recordings, and `pick` one by its number.
+    Raises InputError if there is none.
+    """
+    found = read_recordings(path, **options)
+    pick = options.get("pick")
+    return found if pick is None else [picked(found, pick, path)]
+
+
+def inspect(source: PathLike | Recording, **options: Unpack[ReadOptions]) -> Inspection:
+    """What `read` finds, which units it assumes and what it drops."""
+    found = [source] if isinstance(source, Recording) else read(source, **options)
+    numbered = enumerate(found, options.get("pick") or 1)
+    return Inspection(tuple(_summary(number, recording) for number, recording in numbered))
+
+
+def _summary(number: int, recording: Recording) -> RecordingSummary:
+    heart_rate, speed = _known(recording.heart_rate_bpm), _known(recording.speed_mps)
+    rr_ms, distance = _known(recording.rr_ms), _known(recording.distance_m)
+    mean_heart_rate = float(heart_rate.mean()) if len(heart_rate) else None
+    duration_s = float(np.ptp(recording.elapsed_s)) if len(recording.elapsed_s) else 0.0
+    if recording.heart_rate_from_beats and len(rr_ms):
+        mean_heart_rate = 60_000 / float(rr_ms.mean())
+        duration_s += float(rr_ms[0]) / 1000  # a beat's time is the end of its interval
+    has_confidence = not np.isnan(recording.confidence).all()
+    return RecordingSummary(
+        number=number,
+        source=recording.source,
+        format=recording.format,
+        person=recording.person,
+        sport=recording.sport,
+        start=recording.start,
+        duration_s=round(duration_s, 3) if recording.timed or len(heart_rate) else None,
+        heart_rate_samples=len(heart_rate),
+        mean_heart_rate_bpm=mean_heart_rate,
+        min_heart_rate_bpm=float(heart_rate.min()) if len(heart_rate) else None,
+        max_heart_rate_bpm=float(heart_rate.max()) if len(heart_rate) else None,
+        beat_intervals=len(rr_ms),
+        speed_samples=len(speed),
+        mean_speed_mps=float(speed.mean()) if len(speed) else None,
+        speed_from=recording.speed_from,
+        distance_m=float(np.ptp(distance)) if len(distance) else None,
+        altitude_samples=len(_known(recording.altitude_m)),
+        quality_columns=("confidence",) * has_confidence + tuple(recording.auxiliary),
+        assumed=recording.assumed,
+        dropped=recording.dropped,
+        warnings=recording.warnings + _doubts(recording, heart_rate),
+    )
+
+
+def _known(values: Floats) -> Floats:
+    missing = np.isnan(values)
+    return values[~missing] if missing.any() else values
+
+
+def _doubts(recording: Recording, heart_rate: Floats) -> tuple[str, ...]:
+    """What a user should know, though the file was read as it stands."""
+    doubts = [] if len(heart_rate) else ["there is no heart rate"]
+    if implausible := int((~is_plausible(heart_rate)).sum()):
+        limits = f"{LOWEST_BPM:.0f} to {HIGHEST_BPM:.0f} bpm"
+        doubts.append(f"readings outside {limits}: {implausible:,}")
+    if backward := int((recording.elapsed_s[1:] < recording.elapsed_s[:-1]).sum()):
+        doubts.append(f"steps back in time, which commands sort out: {backward:,}")
+    return tuple(doubts)

@@ -1,0 +1,36 @@
+"""Beat intervals: their unit, and their place on a recording's clock."""
+
+import numpy as np
+
+from heartrelay_shared.arrays import Floats
+
+CLOCK_SLACK_S = 2.0
+"""How late a device may stamp a beat: its clock ticks in seconds, and beats come in batches."""
+
+
+def is_in_seconds(intervals: Floats) -> bool:
+    """No heart beats 10 ms or 10 s apart, so the values settle their own unit."""
+    known = intervals[intervals > 0]
+    return len(known) > 0 and bool(np.median(known) < 10)
+
+
+def beat_times(rr_ms: Floats, stamps: Floats | None = None) -> Floats:
+    """When each interval ends, in seconds.
+
+    The intervals add up, a missing one counting as its neighbours do. Where the sum strays from
+    the device's `stamps`, beats were lost, and it starts again from the stamp.
+    """
+    known = np.flatnonzero(~np.isnan(rr_ms))
+    if len(known) == 0:
+        return np.arange(1.0, len(rr_ms) + 1) if stamps is None else stamps
+    steps = np.interp(np.arange(len(rr_ms)), known, rr_ms[known]) / 1000
+    if stamps is None:
+        return steps.cumsum()
+    gaps = np.diff(stamps)
+    if len(gaps) == 0 or ((gaps > 0).all() and np.median(abs(gaps - steps[1:])) < 0.002):
+        return stamps  # as exact as the intervals themselves
+    times, now = [], stamps[0] - steps[0]
+    for step, stamp in zip(steps.tolist(), stamps.tolist(), strict=True):
+        now = now + step if abs(now + step - stamp) <= CLOCK_SLACK_S else max(stamp, now + 0.001)
+        times.append(now)
+    return np.array(times)

@@ -1,0 +1,147 @@
+"""What every format's reader fills in, and the one place that makes a recording of it."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import numpy as np
+
+from heartrelay_client.readers.beats import beat_times
+from heartrelay_client.readers.motion import distance_along, speed_from_distance
+from heartrelay_client.readers.problems import Notes, counted
+from heartrelay_client.readers.sports import sport_named
+from heartrelay_client.recording import Recording
+from heartrelay_shared.arrays import Floats
+
+AUXILIARY = (
+    "activity",
+    "longest_rr_ms",
+    "second_longest_rr_ms",
+    "shortest_rr_ms",
+    "second_shortest_rr_ms",
+    "lost_s",
+    "ecg_level",
+)
+EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass
+class Draft:
+    """One recording's readings, in SI units but otherwise as the file has them."""
+
+    format: str
+    elapsed_s: Floats | None = None
+    """None where the file has no times."""
+    columns: dict[str, Floats] = field(default_factory=dict)
+    """Any of heart_rate, speed, altitude, distance, latitude, longitude, confidence, AUXILIARY."""
+    rr_ms: Floats = field(default_factory=lambda: np.empty(0))
+    rr_stamps_s: Floats | None = None
+    """About when each interval ends, on the clock of `elapsed_s`."""
+    start: datetime | None = None
+    sport: str | None = None
+    person: str | None = None
+    notes: Notes = field(default_factory=Notes)
+
+
+def moment(seconds: float, zone: tzinfo | None = UTC) -> datetime | None:
+    """The time that many seconds after 1970 began. Without a zone, it is a local time."""
+    try:
+        time = EPOCH + timedelta(seconds=round(float(seconds), 3))
+        return time if zone is None else time.replace(tzinfo=UTC).astimezone(zone)
+    except (OverflowError, ValueError):
+        return None
+
+
+def seconds_of(time: datetime) -> float:
+    """The inverse of `moment`. This machine's own time zone plays no part."""
+    return time.timestamp() if time.tzinfo else (time - EPOCH).total_seconds()
+
+
+def on_one_clock(series: dict[str, tuple[Floats, Floats]]) -> tuple[Floats, dict[str, Floats]]:
+    """Rows for all the times of several (times, values), with NaN where one has no reading."""
+    seconds = np.unique(np.concatenate([np.empty(0), *(times for times, _ in series.values())]))
+    columns = {name: np.full(len(seconds), np.nan) for name in series}
+    for name, (times, values) in series.items():
+        columns[name][np.searchsorted(seconds, times)] = values
+    return seconds, columns
+
+
+def finish(draft: Draft, source: str) -> Recording:
+    """Mark what is missing, find speed and distance, and discard positions."""
+    notes, columns = draft.notes.copy(), dict(draft.columns)
+    rr_ms = _positive(draft.rr_ms, "beat interval", "0 ms", notes)
+    beat_elapsed_s = beat_times(rr_ms, draft.rr_stamps_s)
+    rows = max(map(len, columns.values()), default=0)
+    from_beats = len(rr_ms) > 0 and "heart_rate" not in columns and rows in (0, len(rr_ms))
+    if from_beats:
+        elapsed_s, rows = beat_elapsed_s, len(rr_ms)
+        columns["heart_rate"] = 60_000 / rr_ms
+    elif draft.elapsed_s is not None:
+        elapsed_s = draft.elapsed_s
+    elif len(rr_ms) == rows:
+        elapsed_s = beat_elapsed_s
+    else:
+        elapsed_s = np.arange(rows, dtype=np.float64)
+    timed = draft.elapsed_s is not None or len(rr_ms) > 0
+    if not timed:
+        notes.assumed.append("no times are given: rows are taken to be a second apart")
+
+    # One array stands for all absent columns, which counts in ten years of heart rate.
+    absent = np.full(rows, np.nan)
+    distances = {"distance": columns["distance"]} if "distance" in columns else {}
+    if "latitude" in columns and "longitude" in columns:
+        distances["positions"] = distance_along(columns["latitude"], columns["longitude"])
+        if not np.isnan(distances["positions"]).all():
+            notes.dropped.append("positions")
+    distances = {name: column for name, column in distances.items() if (column > 0).any()}
+    speed, speed_from = _speed(elapsed_s, columns.get("speed"), distances if timed else {})
+    return Recording(
+        elapsed_s=elapsed_s,
+        heart_rate_bpm=_positive(columns.get("heart_rate", absent), "reading", "0 bpm", notes),
+        speed_mps=absent if speed is None else speed,
+        altitude_m=columns.get("altitude", absent),
+        confidence=columns.get("confidence", absent),
+        distance_m=next(iter(distances.values()), absent),
+        auxiliary={name: columns[name] for name in AUXILIARY if name in columns},
+        rr_ms=rr_ms,
+        beat_elapsed_s=beat_elapsed_s,
+        heart_rate_from_beats=from_beats,
+        timed=timed,
+        speed_from=speed_from,
+        start=draft.start,
+        sport=sport_named(draft.sport),
+        person=draft.person,
+        source=source,
+        format=draft.format,
+        warnings=tuple(notes.warnings),
+        assumed=tuple(notes.assumed),
+        dropped=tuple(notes.dropped),
+    )
+
+
+def _positive(values: Floats, noun: str, zero: str, notes: Notes) -> Floats:
+    """Devices write 0 for "no signal"."""
+    unmeasured = values <= 0
+    if not unmeasured.any():
+        return values
+    notes.dropped.append(f"{counted(int(unmeasured.sum()), noun)} of {zero} or less, as missing")
+    return np.where(unmeasured, np.nan, values)
+
+
+def _speed(
+    seconds: Floats, measured: Floats | None, distances: dict[str, Floats]
+) -> tuple[Floats | None, str | None]:
+    """Each row's speed from the best source that it has, and the source of most rows."""
+    speed = np.full(len(seconds), np.nan) if distances or measured is not None else None
+    if speed is None:
+        return None, None
+    rows_from = {}
+    # Some devices write a speed of 0 throughout, while their distance grows.
+    if measured is not None and ((measured > 0).any() or not distances):
+        speed = np.where(measured >= 0, measured, np.nan)
+        rows_from["device"] = int((measured >= 0).sum())
+    for name, distance in distances.items():
+        missing = np.isnan(speed)
+        if missing.any():
+            speed[missing] = speed_from_distance(seconds, distance)[missing]
+            rows_from[name] = int(missing.sum() - np.isnan(speed).sum())
+    return speed, max(rows_from, key=rows_from.__getitem__) if any(rows_from.values()) else None

@@ -1,0 +1,210 @@
+"""FIT activities: a recording for each session, with the beats that the strap sent or stored."""
+
+import numpy as np
+from fitdecode.profile import FIELD_TYPES
+
+from heartrelay_client.readers.draft import Draft, moment
+from heartrelay_client.readers.fit_messages import (
+    HR,
+    HRV,
+    RECORD,
+    SESSION,
+    SPORT,
+    Message,
+    Part,
+    parts_of,
+)
+from heartrelay_client.readers.problems import NotARecordingError, counted
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.errors import InputError
+
+FORMAT = "FIT"
+FIT_EPOCH_S = 631_065_600
+"""The last day of 1989, in Unix time."""
+FIRST_DATE = 0x10000000
+"""A smaller timestamp counts from when the device was switched on."""
+LONGEST_ACTIVITY_S = 30 * 86_400
+NEAREST_BEAT_S = 2.5
+_DEGREES = 180 / 2**31
+
+
+def read_fit(data: bytes) -> list[Draft]:
+    parts = list(parts_of(data))
+    # A strap's stored beats are chained after the activity that they belong to.
+    strap = _stored_beats([message for part in parts for message in part.messages[HR]])
+    drafts: list[Draft] = []
+    damage = []
+    for part in parts:
+        found = _sessions(part, strap)
+        drafts += found
+        if part.damage and found:
+            found[-1].notes.warnings.append(f"{part.damage}; kept the readings that could be read")
+        elif part.damage:
+            damage.append(part.damage)
+    drafts = drafts or _without_records(parts, strap)
+    if not drafts:
+        raise (
+            InputError(damage[0]) if damage else NotARecordingError("is a FIT file of no activity")
+        )
+    drafts[-1].notes.warnings += damage
+    return drafts
+
+
+def _column(messages: list[Message], name: str) -> Floats:
+    values = np.array([message.get(name) for message in messages], np.float64)
+    return np.where(abs(values) < 2**32, values, np.nan)
+
+
+def _either(preferred: Floats, other: Floats) -> Floats:
+    return np.where(np.isnan(preferred), other, preferred)
+
+
+def _columns(records: list[Message]) -> dict[str, Floats]:
+    """The records' values, by the scales and offsets of the FIT profile."""
+
+    def enhanced(name: str) -> Floats:
+        return _either(_column(records, f"enhanced_{name}"), _column(records, name))
+
+    packed_speed, packed_distance = _unpacked_motion(records)
+    return {
+        "heart_rate": _column(records, "heart_rate"),
+        "speed": _either(enhanced("speed") / 1000, packed_speed),
+        "altitude": enhanced("altitude") / 5 - 500,
+        "distance": _either(_column(records, "distance") / 100, packed_distance),
+        "latitude": _column(records, "latitude") * _DEGREES,
+        "longitude": _column(records, "longitude") * _DEGREES,
+    }
+
+
+def _unpacked_motion(records: list[Message]) -> tuple[Floats, Floats]:
+    """Old watches pack speed and a distance that wraps at 256 m into 12 bits each."""
+    speed, distance = np.full((2, len(records)), np.nan)
+    sixteenths = 0
+    for row, record in enumerate(records):
+        packed = record.get("compressed_speed_distance")
+        if packed and len(packed) == 3 and set(packed) - {255, None}:
+            bits = sum((255 if byte is None else byte) << 8 * i for i, byte in enumerate(packed))
+            sixteenths += ((bits >> 12) - sixteenths) % 4096
+            speed[row], distance[row] = bits % 4096 / 100, sixteenths / 16
+    return speed, distance
+
+
+def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
+    records = part.messages[RECORD]
+    times = _either(_column(records, "timestamp"), _column(records, "last_time"))
+    if np.isnan(times).all():
+        return []
+    # Damage shows as a time far from the rest, as does a clock that was not yet set.
+    middle = np.nanquantile(times, 0.5, method="lower")
+    sound = abs(times - middle) <= LONGEST_ACTIVITY_S
+    times = times[sound]
+    columns = {name: column[sound] for name, column in _columns(records).items()}
+    starts, sports = _session_starts(part)
+    session = np.searchsorted(starts[1:], times, side="right")
+    rr_ms, stamps = _sent_beats(part.messages[HRV], times.min())
+    beat_session = np.searchsorted(starts[1:], stamps, side="right")
+    drafts = []
+    for index in np.unique(session):
+        rows = session == index
+        first = times[rows].min()
+        draft = Draft(FORMAT, times[rows] - first, sport=sports[index])
+        draft.columns = {name: column[rows] for name, column in columns.items()}
+        draft.start = moment(first + FIT_EPOCH_S) if first >= FIRST_DATE else None
+        draft.rr_ms = rr_ms[beat_session == index]
+        draft.rr_stamps_s = stamps[beat_session == index] - first
+        _add_stored_beats(draft, strap[0] - first, strap[1])
+        drafts.append(draft)
+    if not sound.all():
+        count = counted(int((~sound).sum()), "record")
+        drafts[0].notes.warnings.append(f"left out {count} with no time or an impossible one")
+    return drafts
+
+
+def _session_starts(part: Part) -> tuple[list[float], list[str | None]]:
+    """When each session starts, and its sport."""
+    sessions, changes = part.messages[SESSION], part.messages[SPORT]
+    marks = [(session.get("start_time"), session.get("sport")) for session in sessions]
+    if not sessions or (part.damage and len(changes) > len(sessions)):
+        # Sessions are written last, so a cut file has only the messages that announce a sport.
+        marks = []
+        for change in changes:
+            if not marks or change.get("sport") != marks[-1][1]:
+                marks.append(((change["last_time"] or 0) + 0.5, change.get("sport")))
+    elif len(marks) == 1 and marks[0][1] is None and changes:
+        marks = [(None, changes[0].get("sport"))]
+    marks = sorted(marks, key=lambda mark: mark[0] or 0) or [(None, None)]
+    names = FIELD_TYPES["sport"].enum
+    sports = [None if code is None else names.get(code, f"sport {code}") for _, code in marks]
+    return [start or 0 for start, _ in marks], sports
+
+
+def _sent_beats(messages: list[Message], first: float) -> tuple[Floats, Floats]:
+    """The intervals of `hrv` messages in ms, and about when each ended."""
+    beats = []
+    for message in messages:
+        intervals = [value for value in message.get("time", ()) if value is not None]
+        later_ms = sum(intervals)
+        for interval in intervals:
+            later_ms -= interval
+            beats.append((interval, (message["last_time"] or first) - later_ms / 1000))
+    rr_ms, stamps = np.array(beats, np.float64).reshape(-1, 2).T
+    return rr_ms, stamps
+
+
+def _stored_beats(messages: list[Message]) -> tuple[Floats, Floats]:
+    """The times and heart rates of `hr` messages, which a strap stores while out of reach.
+
+    Beats are stamped by the strap's own counter, in 1/1024 s, mostly with only its last 12 bits.
+    A message that has both a timestamp and the whole counter ties the two clocks together.
+    """
+    beats: list[tuple[float, float | None]] = []
+    counter, offset_s = 0, None
+    for message in messages:
+        ticks = [tick for tick in message.get("event_timestamp", ()) if tick is not None]
+        if ticks and message.get("timestamp") is not None:
+            fraction = (message.get("fractional_timestamp") or 0) / 32768
+            counter, offset_s = ticks[0], message["timestamp"] + fraction - ticks[0] / 1024
+        wrap = 2**32
+        if not ticks:
+            packed = [255 if b is None else b % 256 for b in message.get("event_timestamp_12", ())]
+            bits, wrap = int.from_bytes(packed, "little"), 2**12
+            ticks = [bits >> 12 * index for index in range(len(packed) * 8 // 12)]
+        for tick, bpm in zip(ticks, message.get("filtered_bpm", ()), strict=False):
+            if offset_s is not None and bpm is not None:
+                counter += (tick - counter) % wrap
+                beats.append((offset_s + counter / 1024, bpm))
+    times, heart_rate = np.array(beats, np.float64).reshape(-1, 2).T
+    times, first = np.unique(times, return_index=True)
+    return times, heart_rate[first]
+
+
+def _add_stored_beats(draft: Draft, times: Floats, heart_rate: Floats) -> None:
+    """Give each record without a heart rate that of the strap's nearest beat."""
+    assert draft.elapsed_s is not None
+    if len(times) < 2:
+        return
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, draft.elapsed_s)
+    own = draft.columns["heart_rate"]
+    close = abs(times[nearest] - draft.elapsed_s) <= NEAREST_BEAT_S
+    filled = close & ~(own > 0) & (heart_rate[nearest] > 0)
+    own[filled] = heart_rate[nearest[filled]]
+    if filled.any():
+        count = counted(int(filled.sum()), "reading")
+        draft.notes.assumed.append(f"the strap's stored beats give {count} that the watch missed")
+    if len(draft.rr_ms) == 0:
+        gaps, ends = np.diff(times), times[1:]
+        # The 12-bit counter wraps after 4 s, so a longer gap is a break and not a beat.
+        inside = (ends >= 0) & (ends <= draft.elapsed_s.max()) & (gaps < 4)
+        draft.rr_ms, draft.rr_stamps_s = gaps[inside] * 1000, ends[inside]
+
+
+def _without_records(parts: list[Part], strap: tuple[Floats, Floats]) -> list[Draft]:
+    """A file of nothing but beats."""
+    times, heart_rate = strap
+    if len(times):
+        draft = Draft(FORMAT, times - times[0], {"heart_rate": heart_rate.copy()})
+        draft.start = moment(times[0] + FIT_EPOCH_S) if times[0] >= FIRST_DATE else None
+        _add_stored_beats(draft, times - times[0], heart_rate)
+        return [draft]
+    rr_ms, _ = _sent_beats([message for part in parts for message in part.messages[HRV]], 0)
+    return [Draft(FORMAT, rr_ms=rr_ms)] if len(rr_ms) else []

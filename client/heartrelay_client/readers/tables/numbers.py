@@ -1,0 +1,116 @@
+"""Cells to numbers, however they are spelt."""
+
+import re
+import unicodedata
+from contextlib import suppress
+
+import numpy as np
+
+from heartrelay_client.readers.problems import counted, quoted
+from heartrelay_client.readers.tables.headers import is_unit
+from heartrelay_client.readers.tables.layout import Table
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.errors import InputError
+
+LARGEST = 1e100
+_MISSING = re.compile(r"|nan|nat|na|n/a|n\.a\.|null|none|nil|missing|[-–—.?:]+", re.IGNORECASE)
+_FAILED = re.compile(r"#[\w/!?#]+|err:\d+|[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*+|[.,]\d++)(?:[eE][-+]?\d++)?)\s*+(\D.{0,15})?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+
+def is_missing(cell: str) -> bool:
+    cell = cell.strip()
+    return bool(_MISSING.fullmatch(cell) or _FAILED.fullmatch(cell))
+
+
+def read_numbers(table: Table, column: int) -> tuple[Floats, str | None]:
+    """A column's values, with NaN for a missing one, and any unit that is typed beside them."""
+    cells = table.columns[column]
+    values, unit = None, None
+    if table.separator == "," or _decimal_mark(table) != ",":
+        with suppress(ValueError):
+            values = np.array([c or "nan" for c in cells] if "" in cells else cells, np.float64)
+    if values is None:
+        values, unit = _read_spelt(table, column)
+    failed = np.flatnonzero(abs(values) > LARGEST)
+    if len(failed):
+        values[failed] = np.nan
+        table.notes.warnings.append(
+            f"{table.place(failed[0], column)}: {quoted(cells[failed[0]])} is not a reading; "
+            f"{counted(len(failed), 'such cell')} taken as missing"
+        )
+    return values, unit
+
+
+def _read_spelt(table: Table, column: int) -> tuple[Floats, str | None]:
+    cells = table.columns[column]
+    values: dict[str, float] = {}
+    digits: dict[str, str] = {}
+    unit = None
+
+    def refuse(cell: str, cause: str) -> InputError:
+        return InputError(f"{table.place(cells.index(cell), column)}: {quoted(cell)} {cause}")
+
+    for cell in dict.fromkeys(cells):
+        text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").strip()
+        if is_missing(text):
+            values[cell] = np.inf if _FAILED.fullmatch(text) else np.nan
+            continue
+        found = _NUMBER.fullmatch(text.removeprefix("'"))
+        if not found or (found[2] and found[2] != "%" and not is_unit(found[2])):
+            raise refuse(cell, "is not a number")
+        if found[2] and unit and found[2].casefold() != unit:
+            raise refuse(cell, f"is not in {unit}, as the cells above it are")
+        unit = found[2].casefold() if found[2] else unit
+        digits[cell] = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", found[1].strip())
+    decimal = _mark_shown(list(digits.values())) or _likely_mark(table, column, digits)
+    grouping = "." if decimal == "," else ","
+    for cell, number in digits.items():
+        whole, _, fraction = number.partition(decimal)
+        if grouping in whole and _GROUPED[grouping].fullmatch(whole):
+            number = number.replace(grouping, "") if grouping not in fraction else "?"
+        try:
+            values[cell] = float(number.replace(",", "."))
+        except ValueError:
+            raise refuse(cell, "is not a number") from None
+    return np.array([values[cell] for cell in cells]), unit
+
+
+def _mark_shown(numbers: list[str]) -> str | None:
+    """The decimal mark, if a number proves it. `1,234` proves nothing."""
+    for number in numbers:
+        mark = number[max(number.rfind(","), number.rfind("."))]
+        if mark in ",.":
+            if not _GROUPED[mark].fullmatch(number):
+                return mark
+            if number.count(mark) > 1:
+                return "." if mark == "," else ","
+    return None
+
+
+def _decimal_mark(table: Table) -> str | None:
+    """The decimal mark that the table's first rows prove."""
+    cells = (cell.strip() for column in table.columns for cell in column[:50])
+    return _mark_shown(
+        [cell for cell in cells if re.fullmatch(r"-?[\d ]+([.,]\d{3})?[.,]\d+", cell)]
+    )
+
+
+def _likely_mark(table: Table, column: int, digits: dict[str, str]) -> str:
+    """The decimal mark of a column in which any mark is followed by three digits."""
+    cell = next((cell for cell, number in digits.items() if re.search("[.,]", number)), None)
+    if cell is None:
+        return "."
+    mark, other = (",", ".") if "," in digits[cell] else (".", ",")
+    if shown := _decimal_mark(table):
+        return shown
+    plain = [number for number in digits.values() if mark not in number]
+    if any(re.fullmatch(r"-?\d{3}", number) for number in plain):
+        return other  # 987 beside 1,012
+    if mark == ",":
+        table.notes.warnings.append(
+            f"{table.place(table.columns[column].index(cell), column)}: the comma in "
+            f"{quoted(cell)} is read as a decimal mark; if it marks thousands, save without it"
+        )
+    return mark

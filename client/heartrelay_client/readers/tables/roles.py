@@ -1,0 +1,168 @@
+"""Which column of a table plays which role, and the layouts that are known by their headers."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from heartrelay_client.read_options import COLUMN_ROLES, ReadOptions
+from heartrelay_client.readers.problems import listed, quoted
+from heartrelay_client.readers.tables.headers import (
+    MEASURES,
+    Meaning,
+    meaning_of,
+    squashed,
+    unit_at_end,
+    words_of,
+)
+from heartrelay_client.readers.tables.layout import Table
+from heartrelay_client.readers.tables.numbers import is_missing, read_numbers
+from heartrelay_shared.errors import InputError
+
+FITABASE = "Fitabase CSV"
+_LAYOUTS = {
+    FITABASE: {"id", "time", "value"},
+    "Actiheart": {"bpm", "max1", "min1"},
+    "Polar Flow CSV": {"samplerate", "time", "hrbpm"},
+    "Polar sensor logger": {"phonetimestamp"},
+}
+_SAYS_NOTHING = re.compile(r"|values?|data|x|y|v[12]|intervals?(ms|s)?|ms|s")
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    meaning: Meaning
+
+
+def layout_of(table: Table) -> str | None:
+    names = set(map(squashed, table.header))
+    return next(
+        (
+            layout
+            for layout, needed in _LAYOUTS.items()
+            if needed == names - {""} or (needed < names and layout != FITABASE)
+        ),
+        None,
+    )
+
+
+def find_column(table: Table, name: str) -> int | None:
+    """The column with this header, in any letter case or spacing."""
+    if name in table.header:
+        return table.header.index(name)
+    names = list(map(squashed, table.header))
+    return names.index(squashed(name)) if squashed(name) and squashed(name) in names else None
+
+
+def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
+    """The best column for each role."""
+    chosen = _chosen_by_user(table, options)
+    taken = {column.index for column in chosen.values()}
+    rivals: dict[str, list[Column]] = {}
+    for index, name in enumerate(table.header):
+        meaning = meaning_of(name)
+        if meaning and index not in taken and not all(map(is_missing, table.columns[index])):
+            rivals.setdefault(meaning.role, []).append(Column(index, meaning))
+    for role, displaced in (("time", "elapsed"), ("speed", "pace"), ("pace", "speed")):
+        if role in chosen:
+            rivals.pop(displaced, None)
+    roles = {role: _best(table, found) for role, found in rivals.items() if role not in chosen}
+    roles |= chosen
+    if "pace" in roles and not roles["pace"].meaning.unit and not {"time", "elapsed"} & set(roles):
+        if squashed(table.header[roles["pace"].index]).startswith("tempo"):  # time, in Italian
+            roles["time"] = Column(roles.pop("pace").index, Meaning("time", None, exact=True))
+    if "activity" in roles and not is_numeric(table, roles["activity"].index):
+        roles.setdefault("sport", roles.pop("activity"))
+    if label := roles.pop("id", None):
+        different = len(set(table.columns[label.index]))
+        if layout_of(table) == FITABASE or 1 < different < len(table.lines) * 0.7:
+            roles.setdefault("person", label)
+    return roles
+
+
+def _chosen_by_user(table: Table, options: ReadOptions) -> dict[str, Column]:
+    chosen = {}
+    for choice in options.get("use_column") or ():
+        role, _, name = choice.partition("=")
+        role = role.strip().replace("-", "_")
+        if role not in COLUMN_ROLES or not name:
+            raise InputError(
+                f"--use-column takes ROLE=HEADER, not {quoted(choice)}. "
+                f"The roles are {', '.join(COLUMN_ROLES)}"
+            )
+        index = find_column(table, name)
+        if index is None and name.isdecimal() and 0 < int(name) <= len(table.header):
+            index = int(name) - 1
+        if index is None:
+            raise InputError(f"has no column {quoted(name)}, only {listed(table.header)}")
+        unit, _ = unit_at_end(role, words_of(table.header[index]))
+        chosen[role] = Column(index, Meaning(role, unit, exact=True))
+    return chosen
+
+
+def _best(table: Table, rivals: list[Column]) -> Column:
+    def rank(column: Column) -> tuple[bool, bool]:
+        return column.meaning.exact, column.meaning.unit is not None
+
+    best = max(rivals, key=rank)
+    role = best.meaning.role
+    if role in ("heart_rate", "rr"):
+        tied = [column for column in rivals if column.meaning.exact == best.meaning.exact]
+        if role == "rr" and best.meaning.exact:
+            return best  # the same beats in two units
+        if any(table.columns[column.index] != table.columns[best.index] for column in tied):
+            names = [table.header[column.index] for column in tied]
+            raise InputError(
+                f"columns {listed(names)} could each be the {role.replace('_', ' ')}. "
+                f"Choose one with --use-column {role}=HEADER, or by its number"
+            )
+    return best
+
+
+def is_numeric(table: Table, index: int) -> bool:
+    """Whether a column starts as a column of numbers does."""
+    filled = (cell for cell in table.columns[index] if not is_missing(cell))
+    return bool(re.fullmatch(r"\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[^\d:]*", next(filled, "")))
+
+
+def value_columns(table: Table, roles: dict[str, Column]) -> list[int]:
+    """The numeric columns that are neither times, labels nor row numbers.
+
+    Of two columns without a header, a first that never falls is the time, and joins `roles`.
+    """
+    if len(table.header) == 2 and not any(table.header) and not roles:
+        if not is_numeric(table, 0) or (np.diff(read_numbers(table, 0)[0]) >= 0).mean() > 0.95:
+            roles["time"] = Column(0, Meaning("time", None, exact=False))
+    labels = ("elapsed", "time", "date", "day", "person", "run", "sport")
+    taken = {roles[role].index for role in labels if role in roles}
+    found = [i for i in range(len(table.header)) if i not in taken and is_numeric(table, i)]
+    if len(found) > 1 and re.fullmatch(r"|unnamed0|index|id|i|n|row", squashed(table.header[0])):
+        return [index for index in found if index > 0 or not any(table.header)]
+    return found
+
+
+def guess_unnamed(table: Table, roles: dict[str, Column]) -> None:
+    """Give a role to a lone column whose header says nothing, if its values leave no doubt."""
+    if roles.keys() & set(MEASURES):
+        return
+    found = value_columns(table, roles)
+    if len(found) != 1:
+        return
+    name = table.header[found[0]]
+    is_title = len(table.header) == 1 and " " in name and not re.search(r"[(\[]", name)
+    if not (_SAYS_NOTHING.fullmatch(squashed(name)) or is_title):
+        return
+    if layout_of(table) == FITABASE:
+        roles["heart_rate"] = Column(found[0], Meaning("heart_rate", "bpm", exact=True))
+        return
+    values, _ = read_numbers(table, found[0])
+    values = values[~np.isnan(values) & (values != 0)]
+    if len(values) == 0 or (values < 0).mean() > 0.05:
+        return
+    for role, low, high in (("heart_rate", 25, 230), ("rr", 230, 2500), ("rr", 0.23, 2.5)):
+        if low <= np.median(values) <= high:
+            roles[role] = Column(found[0], Meaning(role, None, exact=False))
+            what = "heart rates" if role == "heart_rate" else "beat intervals"
+            table.notes.assumed.append(f"the values are {what}, judging by their size")
+            return

@@ -1,0 +1,54 @@
+"""Bytes to text, in whatever encoding they were saved."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949", "mac_roman")
+
+
+def unicode_encoding(head: bytes) -> str:
+    """The form of Unicode that a file's first bytes point to."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+    if max(even, odd) > len(head[:400]) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def preview(head: bytes) -> str | None:
+    """The start of a text file, good enough to tell its format. None for a binary file."""
+    text = head.decode(unicode_encoding(head), "replace").rstrip("\0")
+    return None if len(_CONTROL_CHARACTER.findall(text)) > 4 + len(text) / 20 else text.lstrip()
+
+
+def decode(data: bytes, code_page: str = CODE_PAGES[0]) -> str:
+    """The text, with Unix line ends. What is not Unicode is read in `code_page`."""
+    encoding = unicode_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode(code_page if encoding == "utf-8" else encoding, "replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+
+
+def is_unicode(data: bytes) -> bool:
+    if data.isascii() or unicode_encoding(data) != "utf-8":
+        return True
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
