@@ -1,0 +1,38 @@
+"""Opening the versioned JSON files that users keep."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike
+
+LARGEST_BYTES = 50_000_000
+
+
+@contextmanager
+def opened_json(path: PathLike, kind: str, newest_format: int) -> Iterator[dict[str, Any]]:
+    """Yield a file's object. A missing key or bad value met in the block is blamed on the file."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(LARGEST_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    try:
+        document = json.loads(content)
+        if not isinstance(document, dict):
+            raise ValueError("it holds no JSON object")
+        if document["format"] not in range(1, newest_format + 1):
+            raise ValueError(
+                f"it has format {document['format']!r}, and this release reads up to "
+                f"{newest_format}; upgrade heartrelay"
+            )
+        yield document
+    except KeyError as error:
+        raise InputError(f"{path}: is not a usable {kind}: it lacks {error}") from error
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not a usable {kind}: it is not JSON ({error})") from error
+    except (ValueError, TypeError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path}: is not a usable {kind}: {error}") from error

@@ -1,0 +1,14 @@
+"""The regressions that make up each kind of model, and their coefficients."""
+
+from functools import lru_cache
+
+from heartrelay_shared.settings import Specification
+from heartrelay_shared.structure.arx import arx_structure
+from heartrelay_shared.structure.parts import Regression, Structure
+
+__all__ = ["Regression", "Structure", "structure_of"]
+
+
+@lru_cache(maxsize=64)
+def structure_of(specification: Specification) -> Structure:
+    return arx_structure(specification.p, specification.q)
