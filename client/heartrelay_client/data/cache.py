@@ -1,0 +1,86 @@
+"""Results kept on disk under a hash of all that made them. Deleting the folder loses nothing."""
+
+import hashlib
+import io
+import json
+import os
+import time
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import heartrelay_client
+import heartrelay_shared
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import write_atomically
+
+UNUSED_DAYS = 60
+_PACKAGES = [Path(package.__path__[0]) for package in (heartrelay_client, heartrelay_shared)]
+
+
+class Entry(NamedTuple):
+    facts: Any
+    """Anything that JSON can hold."""
+    arrays: dict[str, NDArray[Any]]
+
+
+def _default_folder() -> Path:
+    if folder := os.environ.get("HEARTRELAY_CACHE"):
+        return Path(folder)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "heartrelay"
+
+
+@dataclass(frozen=True)
+class Cache:
+    """A cache that cannot be read or written only costs time, so neither is an error."""
+
+    folder: Path = field(default_factory=_default_folder)
+
+    def load(self, key: str) -> Entry | None:
+        path = self.folder / f"{key}.npz"
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            with suppress(OSError):
+                path.touch()
+            return Entry(json.loads(arrays.pop("facts").tobytes()), arrays)
+        except (OSError, EOFError, ValueError, KeyError, NotImplementedError, zipfile.BadZipFile):
+            return None
+
+    def store(self, key: str, entry: Entry) -> None:
+        facts = np.frombuffer(json.dumps(entry.facts).encode(), dtype=np.uint8)
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, facts=facts, **entry.arrays)
+        with suppress(OSError, InputError):
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path = self.folder / f"{key}.npz"
+            write_atomically(path, archive.getvalue(), private=True, durable=False)
+
+    def prune(self) -> None:
+        """Delete the entries that have long gone unused, and no other file."""
+        oldest = time.time() - UNUSED_DAYS * 86_400
+        with suppress(OSError):
+            for path in self.folder.glob("[0-9a-f]" * 64 + ".npz"):
+                if path.stat().st_mtime < oldest:
+                    path.unlink()
+
+
+def key_of(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        data = part.tobytes() if isinstance(part, np.ndarray) else ascii(part).encode()
+        digest.update(len(data).to_bytes(8) + data)
+    return digest.hexdigest()
+
+
+@cache
+def code_version(*patterns: str) -> str:
+    """A hash of the source files that compute a result, so that no upgrade meets a stale one."""
+    files = [file for root in _PACKAGES for pattern in patterns for file in root.glob(pattern)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()

@@ -1,0 +1,39 @@
+"""A run as training sees it, under each choice of `--clean`."""
+
+from dataclasses import replace
+
+from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.interquartile import interquartile_cleaned
+from heartrelay_client.recording import Recording
+from heartrelay_client.series import Series
+from heartrelay_shared.settings import Cleaning
+
+
+def cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[Series, list[str]]:
+    """The series to train on, and any warnings that cleaning it raised."""
+    if cleaning == "none":
+        return Series.of(run), []
+    if cleaning == "iqr":
+        return interquartile_cleaned(run), []
+    rows = run.in_time_order()
+    entry = _rejections(rows, cache)
+    kept = replace(rows, heart_rate_bpm=entry.arrays["heart_rate"], speed_mps=entry.arrays["speed"])
+    warnings = [f"{run.source}: {warning}" for warning in entry.facts]
+    return Series.of(kept).without_impossible_values(), warnings
+
+
+def _rejections(rows: Recording, cache: Cache | None) -> Entry:
+    key = key_of(
+        code_version("clean/**/*.py"),
+        *(rows.elapsed_s, rows.heart_rate_bpm, rows.speed_mps, rows.confidence),
+        *(rows.rr_ms, rows.beat_elapsed_s, *rows.auxiliary, *rows.auxiliary.values()),
+    )
+    if cache and (entry := cache.load(key)):
+        return entry
+    from heartrelay_client.clean import reject_bad_readings  # loads numba
+
+    kept = reject_bad_readings(replace(rows, warnings=()))
+    entry = Entry(kept.warnings, {"heart_rate": kept.heart_rate_bpm, "speed": kept.speed_mps})
+    if cache:
+        cache.store(key, entry)
+    return entry

@@ -1,0 +1,108 @@
+"""Finding a person's usable runs among their files. A file is parsed once."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.readers import read_recordings, select_runs
+from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_shared.errors import InputError
+
+
+def file_key(path: Path, options: ReadOptions) -> str:
+    try:
+        with path.open("rb") as file:
+            content = hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        content = str(error)
+    given = sorted((name, value) for name, value in options.items() if value is not None)
+    return key_of(code_version("readers/**/*.py", "recording.py"), str(path), content, given)
+
+
+def read_files(
+    files: Sequence[Path], options: ReadOptions, cache: Cache
+) -> tuple[list[Recording], list[str]]:
+    """The recordings in these files, and a line for each file that could not be read."""
+    recordings, notices = [], []
+    for path in files:
+        key = file_key(path, options)
+        if entry := cache.load(key):
+            recordings += _from_entry(entry)
+            continue
+        try:
+            found = read_recordings(path, **options)
+        except InputError as error:
+            notices.append(f"skipped {error}")
+        else:
+            cache.store(key, _to_entry(found))
+            recordings += found
+    return recordings, notices
+
+
+def usable_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]]:
+    """The runs with heart rate and speed, oldest first, and a line for each that was left out."""
+    runs, notices = select_runs(recordings)
+    usable = []
+    for run in runs:
+        readings = run.heart_rate_bpm[is_plausible(run.heart_rate_bpm)]
+        if not len(readings):
+            notices.append(f"skipped {run.source}: has no heart rate between 30 and 230 bpm")
+        elif readings.min() == readings.max():
+            notices.append(f"skipped {run.source}: its heart rate never changes")
+        elif np.isnan(run.speed_mps).all():
+            notices.append("; ".join([f"skipped {run.source}: has no speed", *run.warnings]))
+        else:
+            usable.append(run)
+    return usable, notices
+
+
+def numbered(recordings: Sequence[Recording]) -> list[Recording]:
+    """Name those that came from arrays by their place, which also keeps their order."""
+    return [
+        replace(run, source=f"run {number}") if run.source == Recording.source else run
+        for number, run in enumerate(recordings, 1)
+    ]
+
+
+def fingerprint(run: Recording) -> str:
+    """Model files store this, so it must not change between releases."""
+    rows = np.column_stack([run.elapsed_s, run.heart_rate_bpm, run.speed_mps])
+    thousandths = np.nan_to_num(rows * 1000, nan=-1).clip(-1e15, 1e15).round().astype("<i8")
+    return hashlib.sha256(thousandths.tobytes()).hexdigest()[:16]
+
+
+def _to_entry(recordings: list[Recording]) -> Entry:
+    entry = Entry([], {})
+    for index, recording in enumerate(recordings):
+        values = {field.name: getattr(recording, field.name) for field in fields(recording)}
+        columns = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        columns |= {f"auxiliary {name}": value for name, value in values.pop("auxiliary").items()}
+        plain = {name: value for name, value in values.items() if name not in columns}
+        plain["start"] = recording.start and recording.start.isoformat()
+        entry.facts.append([plain, {name: len(column) for name, column in columns.items()}])
+        entry.arrays[str(index)] = np.concatenate(list(columns.values()))
+    return entry
+
+
+def _from_entry(entry: Entry) -> list[Recording]:
+    recordings = []
+    for index, (plain, lengths) in enumerate(entry.facts):
+        values: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in plain.items()
+        }
+        values["start"] = plain["start"] and datetime.fromisoformat(plain["start"])
+        values["auxiliary"] = {}
+        columns = np.split(entry.arrays[str(index)], np.cumsum(list(lengths.values()))[:-1])
+        for name, column in zip(lengths, columns, strict=True):
+            home = values["auxiliary"] if name.startswith("auxiliary ") else values
+            home[name.removeprefix("auxiliary ")] = column
+        recordings.append(Recording(**values))
+    return recordings

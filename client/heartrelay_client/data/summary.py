@@ -1,0 +1,80 @@
+"""A person's runs, summarised as the statistics of each regression."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.cleaning import cleaned
+from heartrelay_client.data.runs import fingerprint
+from heartrelay_client.models import dynamics_of
+from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_client.series import Series
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.nig import Statistics
+from heartrelay_shared.settings import Specification
+from heartrelay_shared.structure import structure_of
+
+PersonStatistics = tuple[Statistics, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """All that a device needs to answer every round of a training."""
+
+    statistics: PersonStatistics
+    runs: tuple[str, ...]
+    """The fingerprint of each training run."""
+    mean_bpm: float
+    held_out: Iterable[Series]
+    notices: tuple[str, ...]
+    """What was skipped, and why. It names files, so it is only ever shown on the device."""
+
+
+def summarise(
+    runs: Sequence[Recording], specification: Specification, holdout: float, cache: Cache | None
+) -> Summary:
+    """Train on the earlier runs, and keep the latest `holdout` share as they were measured."""
+    count = training_count(len(runs), holdout)
+    statistics = no_statistics(specification)
+    trained, held_out, notices = [], [], []
+    for index, run in enumerate(runs):
+        try:
+            if index < count:
+                series, warnings = cleaned(run, specification.clean, cache)
+                statistics = with_run(statistics, series, specification)
+                trained.append(run)
+                notices += warnings
+            else:
+                held_out.append(Series.of(run))
+        except InputError as error:
+            notices.append(f"skipped {error}")
+    readings = [run.heart_rate_bpm[is_plausible(run.heart_rate_bpm)] for run in trained]
+    mean_bpm = float(np.concatenate(readings).mean()) if readings else 0.0
+    return Summary(statistics, tuple(map(fingerprint, trained)), mean_bpm, held_out, tuple(notices))
+
+
+def training_count(runs: int, holdout: float) -> int:
+    """Rounded down, but a person's only run trains."""
+    return max(1, math.floor(round(runs * (1 - holdout), 9)))
+
+
+def no_statistics(specification: Specification) -> PersonStatistics:
+    return tuple(Statistics.empty(part.size) for part in structure_of(specification).regressions)
+
+
+def with_run(
+    statistics: PersonStatistics, series: Series, specification: Specification
+) -> PersonStatistics:
+    """The statistics after one more run, which is taken to be the latest."""
+    memory = structure_of(specification).run_memory
+    updated = []
+    for earlier, rows in zip(statistics, dynamics_of(specification).rows(series), strict=True):
+        if not len(rows.target):
+            updated.append(earlier)
+            continue
+        latest = Statistics.of(rows.design, rows.target, rows.weight)
+        updated.append(Statistics.pooled([earlier.discounted(memory), latest]))
+    return tuple(updated)

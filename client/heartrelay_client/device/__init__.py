@@ -1,0 +1,1 @@
+"""A participant in training: its policy, its answers and its Flower ClientApp."""

@@ -1,0 +1,17 @@
+"""The Flower ClientApp, which is the same on every runtime."""
+
+from collections.abc import Callable
+
+from heartrelay_client.device.participant import Participant
+from heartrelay_shared import flower
+
+
+def client_app(participant_of: Callable[[flower.Context], Participant]) -> flower.ClientApp:
+    app = flower.ClientApp()
+
+    @app.train()
+    def answer(message: flower.Message, context: flower.Context) -> flower.Message:
+        reply = participant_of(context).handle(flower.payload_of(message), context)
+        return flower.reply_to(message, reply)
+
+    return app

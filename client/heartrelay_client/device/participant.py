@@ -1,0 +1,119 @@
+"""One person in a study: takes a task, and gives the reply that their policy allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from heartrelay_client.data.sources import Source
+from heartrelay_client.device.answers import Answers
+from heartrelay_client.device.masker import Masker
+from heartrelay_client.device.refusal import Refusal
+from heartrelay_client.personal import after_training
+from heartrelay_client.policy import Policy
+from heartrelay_shared import flower, wire
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.model import Model
+from heartrelay_shared.progress import log
+from heartrelay_shared.structure import structure_of
+
+
+@dataclass(eq=False)
+class Participant:
+    """Each task stands alone, so a participant can restart at any point of a training."""
+
+    source: Source
+    policy: Policy = field(default_factory=Policy)
+    keep: Callable[[Model], None] | None = None
+    """Given the personal model when training ends."""
+    record: Callable[[pb.Reply], None] | None = None
+    """Given each reply before it leaves. If it raises, only a failure code leaves."""
+    refusal: Refusal | None = field(default=None, init=False)
+    """Why the latest task was refused, if it was."""
+    _prepared: tuple[bytes, Answers] | None = field(default=None, init=False)
+
+    def handle(self, payload: bytes, context: flower.Context) -> bytes:
+        """Never raises: the text of an exception may name a file, so only a code may leave."""
+        try:
+            reply = self._reply_or_failure(payload, context)
+            if self.record:
+                self.record(reply)
+        except Exception as error:
+            self.refusal = Refusal(pb.FAILURE_INTERNAL, f"could not log its reply: {error}")
+            reply = pb.Reply(failure=pb.FAILURE_INTERNAL)
+        return reply.SerializeToString()
+
+    def _reply_or_failure(self, payload: bytes, context: flower.Context) -> pb.Reply:
+        self.refusal = None
+        try:
+            return self._reply(wire.decode(pb.Task, payload), context)
+        except Refusal as refusal:
+            self.refusal = refusal
+        except wire.InvalidMessage as error:
+            self.refusal = Refusal(pb.FAILURE_BAD_TASK, f"the server sent {error}")
+        except Exception as error:
+            log.debug("A task failed.", exc_info=True)
+            self.refusal = Refusal(pb.FAILURE_INTERNAL, f"failed: {error}")
+        return pb.Reply(failure=self.refusal.code)
+
+    def _reply(self, task: pb.Task, context: flower.Context) -> pb.Reply:
+        action = task.WhichOneof("action")
+        if action is None:
+            raise wire.InvalidMessage("a task that this release does not know")
+        if action == "keep":
+            return self._keep(task)
+        masked = action == "masking" or task.prepare.masked
+        smallest_group = self.policy.smallest_group(masked=masked)
+        if self.policy.masked_only and not masked:
+            raise Refusal(
+                pb.FAILURE_MASKED_ONLY, "the study is not --secure, as the policy demands"
+            )
+        if task.group_size < smallest_group:
+            explanation = f"the group has {task.group_size}, and the policy needs {smallest_group}"
+            raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
+        if action == "prepare":
+            self._prepared = None  # a new training looks for new runs
+        answers = self._answers(task.settings)
+        if action == "prepare":
+            for notice in answers.summary.notices:
+                log.warning("%s", notice)
+        self._require_enough_rows(answers)
+        if action == "prepare":
+            return pb.Reply(ready=pb.Ready(smallest_group=smallest_group))
+        if action == "question":
+            return answers.in_the_open(task.question)
+        masker = Masker.resume(flower.recall(context), task.masking)
+        reply = masker.respond(task.masking, answers.as_terms, smallest_group)
+        flower.remember(context, masker.to_bytes())
+        return reply
+
+    def _keep(self, task: pb.Task) -> pb.Reply:
+        if self.keep:
+            answers = self._answers(task.settings)
+            model = wire.decode_model(task.keep, answers.specification)
+            self.keep(after_training(model, answers.summary))
+        return pb.Reply(kept=pb.Empty())
+
+    def _answers(self, settings: pb.Settings) -> Answers:
+        key = settings.SerializeToString()
+        if self._prepared is None or self._prepared[0] != key:
+            specification, holdout = wire.decode_settings(settings)
+            size = max(part.size for part in structure_of(specification).regressions)
+            if size > self.policy.max_coefficients:
+                limit = self.policy.max_coefficients
+                explanation = f"the model has {size} coefficients, and the policy allows {limit}"
+                raise Refusal(pb.FAILURE_MODEL_TOO_LARGE, explanation)
+            summary = self.source.summary(specification, holdout)
+            self._prepared = key, Answers(specification, summary, self.policy)
+        return self._prepared[1]
+
+    def _require_enough_rows(self, answers: Answers) -> None:
+        main = answers.summary.statistics[0]
+        if not main.rows:
+            raise Refusal(pb.FAILURE_NO_DATA, "has no run with heart rate and speed to learn from")
+        if not answers.statistics[0].rows:
+            needed = self.policy.fewest_rows(len(main.root) - 1)
+            explanation = f"has {main.rows} usable rows, and needs {needed} to hide its readings"
+            raise Refusal(pb.FAILURE_TOO_FEW_ROWS, explanation)
+        if not np.isfinite(main.root).all():
+            raise Refusal(pb.FAILURE_OVERFLOW, "its files hold numbers too large to compute with")

@@ -1,0 +1,60 @@
+"""Forecasting a run, and scoring forecasts against what was measured."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from heartrelay_client.models import dynamics_of
+from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM, is_plausible
+from heartrelay_client.series import Series
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.model import Model
+from heartrelay_shared.scores import ErrorSums
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A row a second, stamped with the time predicted. The band holds 95% of readings."""
+
+    elapsed_s: Floats
+    heart_rate_bpm: Floats
+    """What was measured then, or NaN."""
+    predicted_bpm: Floats
+    lower_bpm: Floats
+    upper_bpm: Floats
+
+
+def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
+    """Each second of the series, with NaN where the model has no forecast. None is a plan."""
+    known = series if model.specification.clean == "none" else series.without_impossible_values()
+    centre, half_width = dynamics_of(model.specification).forecast(
+        model.posteriors, known, horizon_s
+    )
+    centre = np.clip(centre, LOWEST_BPM, HIGHEST_BPM)
+    # The band may pass the limits a little, so that it never closes on a forecast at one of them.
+    lower = np.maximum(centre - half_width, 0)
+    upper = np.minimum(centre + half_width, HIGHEST_BPM + LOWEST_BPM)
+    return Forecast(series.elapsed_s, series.measured_bpm, centre, lower, upper)
+
+
+def error_sums(
+    model: Model, runs: Iterable[Series], horizon_s: int | None, own_mean_bpm: float
+) -> ErrorSums:
+    """One person's errors on the measured readings that both model and baseline can forecast."""
+    readings = inside = 0
+    squared = baseline_squared = 0.0
+    for series in runs:
+        result = forecast(model, series, horizon_s)
+        actual = result.heart_rate_bpm
+        baseline = (
+            np.full(len(series), own_mean_bpm)
+            if horizon_s is None
+            else series.without_impossible_values().last_reading(horizon_s)
+        )
+        scored = is_plausible(actual) & ~np.isnan(result.predicted_bpm + baseline)
+        readings += int(scored.sum())
+        inside += int((scored & (actual >= result.lower_bpm) & (actual <= result.upper_bpm)).sum())
+        squared += float(np.sum((actual - result.predicted_bpm)[scored] ** 2))
+        baseline_squared += float(np.sum((actual - baseline)[scored] ** 2))
+    return ErrorSums.of_person(readings, inside, squared, baseline_squared)

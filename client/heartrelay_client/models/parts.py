@@ -1,0 +1,34 @@
+"""What every kind of model provides on the device."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from heartrelay_client.series import Series
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.model import Posteriors
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One run's rows of one regression, in time order. Each target is a measured reading."""
+
+    elapsed_s: Floats
+    design: Floats
+    target: Floats
+    weight: float = 1.0
+    """What each row counts for. Less than 1 allows for neighbours that say nearly the same."""
+
+
+class Band(NamedTuple):
+    """A forecast for each second of a series, or NaN, with half its 95% interval."""
+
+    centre: Floats
+    half_width: Floats
+
+
+class Dynamics(Protocol):
+    def rows(self, series: Series) -> list[Rows]:
+        """The training rows of each regression, in the order of the model's structure."""
+
+    def forecast(self, posteriors: Posteriors, series: Series, horizon_s: int | None) -> Band:
+        """Use heart rate up to `horizon_s` before, or none at all for None, and speed up to now."""
