@@ -1,0 +1,1 @@
+"""Our own runtimes for the ServerApp: in one process, and over gRPC."""

@@ -1,0 +1,46 @@
+"""The M-step of empirical Bayes, under the weak hyperpriors that keep a tiny study proper.
+
+    ln p(Λ0, a0) = ½ ln|Λ0| − ½ tr(DΛ0) − λ a0
+
+D holds the squares of the regression's expected spreads, and counts as one more person.
+"""
+
+import math
+
+import numpy as np
+
+from heartrelay_shared.e_step import Moments
+from heartrelay_shared.nig import NIG
+from heartrelay_shared.structure import Regression
+
+SHAPE_PENALTY = 0.25
+"""λ. With one person it holds a0 near 2, where it would otherwise grow without bound."""
+SMALLEST_NOISE_VARIANCE = 1e-8
+"""Data with no noise at all would drive b0 to zero."""
+
+
+def maximised(prior: NIG, total: Moments, people: int, regression: Regression) -> NIG:
+    """The next population prior, from moments about `prior` that are summed over `people`."""
+    shift = total.tau_d / total.tau
+    scatter = total.tau_d_d - total.tau * np.outer(shift, shift)
+    precision = np.linalg.inv((scatter + np.diag(np.square(regression.spread))) / (people + 1))
+    mean_tau = total.tau / people
+    shape = gamma_shape(math.log(mean_tau) - (total.log_tau - SHAPE_PENALTY) / people)
+    rate = shape * max(1 / mean_tau, SMALLEST_NOISE_VARIANCE)
+    return NIG.from_precision(prior.mean + shift, (precision + precision.T) / 2, shape, rate)
+
+
+def log_hyperprior(prior: NIG, regression: Regression) -> float:
+    trace = np.sum((prior.root * regression.spread) ** 2)
+    return float(np.log(prior.root.diagonal()).sum() - trace / 2 - SHAPE_PENALTY * prior.shape)
+
+
+def gamma_shape(gap: float) -> float:
+    """Solve ln a − ψ(a) = gap by Minka's iteration. For data x, gap = ln mean(x) − mean(ln x)."""
+    from scipy.special import digamma, polygamma  # slow to import, and the relay never needs it
+
+    shape = 0.5 / gap
+    for _ in range(8):
+        excess = math.log(shape) - digamma(shape) - gap
+        shape = 1 / (1 / shape + excess / (shape**2 * (1 / shape - polygamma(1, shape))))
+    return float(shape)

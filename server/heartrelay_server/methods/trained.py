@@ -1,0 +1,14 @@
+"""What every method returns."""
+
+from dataclasses import dataclass
+
+from heartrelay_shared.model import Posteriors
+
+
+@dataclass(frozen=True)
+class Trained:
+    posteriors: Posteriors
+    people: tuple[str, ...]
+    rounds: int = 1
+    converged: bool = True
+    log_evidence: tuple[float, ...] = ()
