@@ -1,0 +1,88 @@
+"""`simulate`: train on a whole fleet from one machine."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack, cast
+
+from heartrelay.outputs import personal_model_path, require_writable, write_outputs
+from heartrelay.simulation.in_process import run_in_process
+from heartrelay.simulation.people import SYNTHETIC_LABEL, people_in, people_of
+from heartrelay.simulation.summaries import summarised
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.sources import Source
+from heartrelay_client.device.participant import Participant
+from heartrelay_client.policy import Policy
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.recording import Recording
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_server.result import Result
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.model import Model
+from heartrelay_shared.progress import Progress, silent
+from heartrelay_shared.settings import Training, TrainingOptions, require_share
+
+if TYPE_CHECKING:
+    from heartrelay.synthetic.fleet import SyntheticFleet
+
+
+class SimulateOptions(TrainingOptions, ReadOptions, total=False):
+    """The options of training, and those that settle an ambiguous file."""
+
+
+def simulate(
+    fleet: "PathLike | Mapping[str, Sequence[Recording]] | SyntheticFleet",
+    *,
+    out: PathLike | None = None,
+    policy: Policy | None = None,
+    dropout: float = 0.0,
+    progress: Progress = silent,
+    **options: Unpack[SimulateOptions],
+) -> Result:
+    """Train as a study would, with each person as a device of their own.
+
+    `fleet` is a folder with a subfolder for each person, their recordings by name, or a
+    `SyntheticFleet`. `out` receives model.json, result.json, report.html and, except for a
+    `SyntheticFleet`, each personal model. `dropout` is the chance that a device misses a message.
+    """
+    given: dict[str, Any] = dict(options)
+    reading = cast(
+        ReadOptions, {key: given.pop(key) for key in options if key in ReadOptions.__annotations__}
+    )
+    training = Training.from_options(**given)
+    require_share("dropout", dropout)
+    if out is not None:
+        require_writable(Path(out))
+    sources, synthetic = _sources(fleet, reading)
+    coordinator = Coordinator(
+        training=training,
+        progress=progress,
+        synthetic=synthetic,
+        publish=None if out is None else partial(write_outputs, out=Path(out)),
+    )
+    participants = {
+        name: Participant(source, policy or Policy())
+        for name, source in summarised(sources, training, progress).items()
+    }
+    if out is not None and isinstance(fleet, str | os.PathLike | Mapping):
+        for name, participant in participants.items():
+            participant.keep = partial(Model.save, path=personal_model_path(Path(out), name))
+    return run_in_process(coordinator, participants, dropout)
+
+
+def _sources(
+    fleet: "PathLike | Mapping[str, Sequence[Recording]] | SyntheticFleet", reading: ReadOptions
+) -> tuple[Mapping[str, Source], bool]:
+    """Each person's source by name, and whether the fleet is synthetic."""
+    if isinstance(fleet, str | os.PathLike):
+        cache = Cache()
+        cache.prune()
+        return people_in(Path(fleet), cache, reading), (Path(fleet) / SYNTHETIC_LABEL).is_file()
+    if isinstance(fleet, Mapping):
+        return people_of(fleet), False
+    from heartrelay.synthetic.fleet import SyntheticPerson  # loads scipy.signal
+
+    return {
+        fleet.name(person): SyntheticPerson(fleet, person) for person in range(fleet.people)
+    }, True

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated, Unpack
+
+import typer
+
+from heartrelay.cli.options import AsJson
+from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.terminal import show, show_json
+from heartrelay.wording import counted
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_shared.files import refuse_overwrite
+
+
+@with_reading_options
+def command(
+    model: Annotated[Path, typer.Argument(help="A fleet's model, or a personal one.")],
+    run: Annotated[Path, typer.Argument(help="A recording, or a plan of times and speeds.")],
+    horizon: Annotated[
+        int | None, typer.Option(metavar="S", help="Forecast this many seconds ahead.")
+    ] = None,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Forecast the whole run, reading no heart rate.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Where the forecast goes.")
+    ] = None,
+    as_json: AsJson = False,
+    **reading: Unpack[ReadOptions],
+) -> None:
+    """Forecast a run's heart rate, with a 95% band.
+
+    Example: heartrelay predict me.json run.fit --horizon 60 --out forecast.csv
+    """
+    import numpy as np
+
+    import heartrelay
+    from heartrelay.tables import write_csv
+
+    refuse_overwrite(out, model, run)
+    forecast = heartrelay.predict(model, run, horizon=horizon, plan=plan, **reading)
+    if out:
+        write_csv(out, vars(forecast), decimals=4)
+    if as_json:
+        show_json(vars(forecast))
+        return
+    show(
+        f"Forecast {counted(len(forecast.elapsed_s), 'second')}" + (f" into {out}." if out else ".")
+    )
+    misses = np.abs(forecast.heart_rate_bpm - forecast.predicted_bpm)
+    if not np.isnan(misses).all():
+        show(f"Mean absolute error against the readings: {np.nanmean(misses):.2f} bpm.")

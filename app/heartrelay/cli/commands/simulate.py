@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from heartrelay.cli.options import AsJson
+from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.results import show_result
+from heartrelay.cli.synthetic_options import Faults, Minutes, Runs, given
+from heartrelay.cli.terminal import progress_bars
+from heartrelay.cli.training_options import with_training_options
+from heartrelay_client.policy import Policy
+from heartrelay_shared.errors import InputError
+
+
+@with_reading_options
+@with_training_options
+def command(
+    fleet: Annotated[
+        Path | None, typer.Argument(help="A folder with a subfolder of recordings for each person.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the models and the report go.")
+    ] = None,
+    people: Annotated[
+        int | None, typer.Option(help="In place of FLEET, generate this many synthetic people.")
+    ] = None,
+    runs: Runs = None,
+    minutes: Minutes = None,
+    faults: Faults = None,
+    dropout: Annotated[
+        float, typer.Option(help="The chance that a device misses a message.")
+    ] = 0.0,
+    min_rows: Annotated[
+        int, typer.Option(help="Each device refuses to answer from fewer readings.")
+    ] = Policy.min_rows,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Train on a whole fleet from one machine, with each person as a device.
+
+    Example: heartrelay simulate fleet --method eb --out trained
+    """
+    import heartrelay
+
+    shape = given(people=people, runs=runs, minutes=minutes, faults=faults)
+    if (fleet and shape) or (fleet is None and people is None):
+        raise InputError("give either a FLEET folder, or --people for a synthetic fleet")
+    with progress_bars() as progress:
+        result = heartrelay.simulate(
+            fleet or heartrelay.SyntheticFleet(**shape, seed=options["seed"]),
+            out=out,
+            policy=Policy(min_rows=min_rows),
+            dropout=dropout,
+            progress=progress,
+            **options,
+        )
+    show_result(result, out, as_json)

@@ -1,0 +1,55 @@
+"""The options of every command that trains."""
+
+from typing import Annotated
+
+import typer
+
+from heartrelay.cli.options import Seed, option_group
+from heartrelay_shared.settings import (
+    DEFAULT_LAGS,
+    DEFAULT_MODEL,
+    Cleaning,
+    EStep,
+    Method,
+    ModelKind,
+    Noise,
+    Specification,
+    Training,
+)
+
+
+@option_group
+def with_training_options(
+    method: Annotated[
+        Method, typer.Option(help="eb learns how people differ; relay pools them; fedavg averages.")
+    ] = Training.method,
+    model: Annotated[
+        ModelKind | None,
+        typer.Option(help=f"What is fitted: {DEFAULT_MODEL}, unless --p or --q asks for arx."),
+    ] = None,
+    p: Annotated[
+        int | None, typer.Option(help=f"Lags of heart rate in arx; {DEFAULT_LAGS} if not given.")
+    ] = None,
+    q: Annotated[
+        int | None, typer.Option(help=f"Lags of speed in arx; {DEFAULT_LAGS} if not given.")
+    ] = None,
+    clean: Annotated[
+        Cleaning,
+        typer.Option(help="Reject bad readings by robust GP or interquartile rule, or not."),
+    ] = Specification.clean,
+    noise: Annotated[
+        Noise | None,
+        typer.Option(help="The noise that rows are weighed by; each model has a default."),
+    ] = None,
+    e_step: Annotated[EStep, typer.Option(help="How eb takes its expectations.")] = Training.e_step,
+    rounds: Annotated[int, typer.Option(help="The most rounds of eb.")] = Training.rounds,
+    secure: Annotated[
+        bool,
+        typer.Option("--secure", help="Mask every answer, so that the server learns only sums."),
+    ] = False,
+    seed: Seed = 0,
+    holdout: Annotated[
+        float, typer.Option(help="The share of each person's latest runs kept for scoring.")
+    ] = Training.holdout,
+) -> None:
+    """The command receives these as `**training: Unpack[TrainingOptions]`."""

@@ -1,0 +1,1 @@
+"""Running a whole fleet from one machine."""

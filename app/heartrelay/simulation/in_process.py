@@ -1,0 +1,34 @@
+"""A fleet of participants in this process."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from heartrelay_client.device.client_app import client_app
+from heartrelay_client.device.participant import Participant
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_server.grids.in_process import InProcessGrid
+from heartrelay_server.result import Result
+from heartrelay_shared.progress import log
+
+
+def grid_of(
+    participants: Mapping[str, Participant], *, dropout: float = 0.0, seed: int = 0
+) -> tuple[InProcessGrid, dict[str, int]]:
+    """The grid, and each person's node on it."""
+    by_node = list(participants.values())
+    app = client_app(lambda context: by_node[context.node_id])
+    nodes = {name: node for node, name in enumerate(participants)}
+    return InProcessGrid(app, len(by_node), dropout=dropout, seed=seed), nodes
+
+
+def run_in_process(
+    coordinator: Coordinator, participants: Mapping[str, Participant], dropout: float = 0.0
+) -> Result:
+    grid, nodes = grid_of(participants, dropout=dropout, seed=coordinator.training.seed)
+    try:
+        return replace(coordinator, roll_call=lambda _: nodes).run(grid)
+    finally:
+        for name, participant in participants.items():
+            # Here the operator owns the devices too, and may see what they did not send.
+            if participant.refusal and participant.refusal.is_a_fault:
+                log.warning("%s %s", name, participant.refusal)

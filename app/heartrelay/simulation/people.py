@@ -1,0 +1,59 @@
+"""Who is in a fleet, and where each one's runs are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.runs import numbered, usable_runs
+from heartrelay_client.data.sources import Files
+from heartrelay_client.data.summary import Summary, summarise
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.recording import Recording
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.progress import log
+from heartrelay_shared.settings import Specification
+
+SYNTHETIC_LABEL = "SYNTHETIC.txt"
+"""The file that marks a folder as made by `heartrelay synth`."""
+
+
+def people_in(fleet: Path, cache: Cache, options: ReadOptions) -> dict[str, Files]:
+    """A source for each subfolder, by name."""
+    if not fleet.is_dir():
+        problem = "is not a folder" if fleet.exists() else "does not exist"
+        raise InputError(
+            f"{fleet}: {problem}; a fleet is a folder with a subfolder for each person"
+        )
+    entries = [path for path in sorted(fleet.iterdir()) if not path.name.startswith((".", "__"))]
+    people = {path.name: Files(path, cache, options) for path in entries if path.is_dir()}
+    if not people:
+        raise InputError(f"{fleet}: has no people; a fleet has a subfolder of runs for each person")
+    for path in entries:
+        if path.name not in people and path.name != SYNTHETIC_LABEL:
+            log.warning("skipped %s: it is in no person's folder", path)
+    return people
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """One person's recordings, oldest first unless they have start times."""
+
+    recordings: Sequence[Recording]
+
+    def cached(self, specification: Specification, holdout: float) -> None:
+        return None
+
+    def summary(self, specification: Specification, holdout: float) -> Summary:
+        runs, left_out = usable_runs(numbered(self.recordings))
+        summary = summarise(runs, specification, holdout, None)
+        return replace(summary, notices=(*left_out, *summary.notices))
+
+
+def people_of(fleet: Mapping[str, Sequence[Recording]]) -> dict[str, InMemory]:
+    if not fleet:
+        raise InputError("the fleet has no people")
+    for name, runs in fleet.items():
+        if not isinstance(runs, Sequence) or not all(isinstance(run, Recording) for run in runs):
+            raise InputError(f"the runs of {name} must be a list of Recording")
+    return {str(name): InMemory(runs) for name, runs in fleet.items()}
