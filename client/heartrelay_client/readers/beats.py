@@ -6,6 +6,8 @@ from heartrelay_shared.arrays import Floats
 
 CLOCK_SLACK_S = 2.0
 """How late a device may stamp a beat: its clock ticks in seconds, and beats come in batches."""
+LONGEST_LEAD_S = 30.0
+"""How stale a stamp may be, as a FIT file's is between sparse records."""
 
 
 def is_in_seconds(intervals: Floats) -> bool:
@@ -17,8 +19,9 @@ def is_in_seconds(intervals: Floats) -> bool:
 def beat_times(rr_ms: Floats, stamps: Floats | None = None) -> Floats:
     """When each interval ends, in seconds.
 
-    The intervals add up, a missing one counting as its neighbours do. Where the sum strays from
-    the device's `stamps`, beats were lost, and it starts again from the stamp.
+    The intervals add up, a missing one counting as its neighbours do. Where the sum falls behind
+    the device's `stamps`, beats were lost, and it starts again from the stamp. Where it runs far
+    ahead, it slows until they catch up, so that times always rise.
     """
     known = np.flatnonzero(~np.isnan(rr_ms))
     if len(known) == 0:
@@ -31,6 +34,9 @@ def beat_times(rr_ms: Floats, stamps: Floats | None = None) -> Floats:
         return stamps  # as exact as the intervals themselves
     times, now = [], stamps[0] - steps[0]
     for step, stamp in zip(steps.tolist(), stamps.tolist(), strict=True):
-        now = now + step if abs(now + step - stamp) <= CLOCK_SLACK_S else max(stamp, now + 0.001)
+        lead = now + step - stamp
+        now = (
+            stamp if lead < -CLOCK_SLACK_S else now + (step if lead < LONGEST_LEAD_S else step / 2)
+        )
         times.append(now)
     return np.array(times)

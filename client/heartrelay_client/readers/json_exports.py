@@ -51,6 +51,7 @@ def read_json(text: str, options: ReadOptions) -> list[Draft]:
 
 
 def _drafts(document: Any, options: ReadOptions) -> list[Draft]:
+    rows: list[tuple[object, object]]
     match document:
         case [{"dateTime": _, "value": {"bpm": _}}, *_]:
             return _fitbit_archive(document, options)
@@ -140,7 +141,7 @@ def _accesslink_exercise(exercise: dict[str, Any]) -> list[Draft]:
             if name == "rr":
                 draft.rr_ms = values
             elif 0 < (rate := float(samples["recording_rate"])) < 86_400:
-                series[name] = np.arange(len(values)) * rate, values
+                series[name] = np.arange(len(values), dtype=np.float64) * rate, values
             else:
                 raise InputError(f"the {name} samples have a recording rate of {rate}")
     with suppress(KeyError, ValueError, TypeError):

@@ -45,7 +45,7 @@ def read_hrm(text: str) -> list[Draft]:
     if "rr" in values:
         draft.rr_ms = values["rr"]
         return [draft]
-    draft.elapsed_s = np.arange(len(rows)) * float(interval)
+    draft.elapsed_s = np.arange(len(rows), dtype=np.float64) * int(interval)
     draft.columns["heart_rate"] = values["heart_rate"]
     speed_unit, length_unit = ("mph", "ft") if imperial else ("km/h", "m")
     if "speed" in values:
@@ -62,6 +62,8 @@ def _channels(settings: dict[str, str]) -> tuple[list[str], bool]:
         flags = settings["smode"]
         present = zip(("speed", "cadence", "altitude"), flags, strict=False)
         return ["heart_rate", *(name for name, flag in present if flag == "1")], flags[7:8] == "1"
-    third, cycling, units = settings.get("mode", "300").ljust(3, "0")[:3]  # before version 1.06
+    third, cycling, units = list(
+        settings.get("mode", "300").ljust(3, "0")[:3]
+    )  # before version 1.06
     names = ["heart_rate", *(["speed"] if cycling == "1" else [])]
     return names + {"0": ["cadence"], "1": ["altitude"]}.get(third, []), units == "1"

@@ -91,7 +91,7 @@ class Source:
     """An open file, on disk or inside an archive."""
 
     name: str
-    stream: io.BufferedReader
+    stream: "io.BufferedReader[Any]"
     allowance: Allowance
     beside: Callable[[str], AbstractContextManager["Source | None"]]
     """Opens a file by its path from this one's folder, or gives None."""
@@ -104,7 +104,8 @@ class Source:
 
     def read(self) -> bytes:
         """The whole content."""
-        chunks, size = [], 0
+        chunks: list[bytes] = []
+        size = 0
         while max(size, self.size or 0) <= MOST_BYTES_IN_MEMORY:
             if not (chunk := self.stream.read(MB)):
                 return b"".join(chunks)

@@ -8,8 +8,9 @@ from heartrelay_client.read_options import DateOrder
 from heartrelay_client.readers.tables.headers import words_of
 
 _MONTH_NAMES = (
-    "jan ene gen", "feb fev", "mar mrz maer mrt", "apr avr abr", "may mai mei mag maj", "jun juin giu",
-    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+    "jan ene gen", "feb fev", "mar mrz maer mrt", "apr avr abr", "may mai mei mag maj",
+    "jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov",
+    "dec dez dic",
 )  # fmt: skip
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _FIRST_DAY = date(1970, 1, 1).toordinal()

@@ -109,7 +109,10 @@ def _split(
     if separator == _SPACES:
         return [line.lstrip("#").replace('"', "").split() for line in lines]
     if sample:  # line by line, so that a stray quote in a title swallows nothing
-        return [_split([line[:50_000]], separator)[0] for line in lines]
+        return [
+            _split([line[:50_000]], separator)[0] if '"' in line else line.split(separator)
+            for line in lines
+        ]
     reader = csv.reader(lines, delimiter=separator.replace(_NONE, "\x1f"), skipinitialspace=True)
     rows: list[Row] = []
     try:
@@ -139,15 +142,15 @@ def _separator(lines: list[str]) -> str:
     filled = [line.strip(" ") for line in lines if re.search(r"\d", line)]
     last = filled[len(filled) // 2 :]
     for mark in marks:
-        if sum(mark in line for line in last) > len(last) / 2:
-            if mark != "," or not _has_decimal_commas(filled, last, "," in scores):
-                return mark
+        is_common = sum(mark in line for line in last) > len(last) / 2
+        if is_common and (mark != "," or "," in scores or not _has_decimal_commas(filled, last)):
+            return mark
     return _SPACES if sum(" " in line for line in last) > len(last) / 2 else _NONE
 
 
-def _has_decimal_commas(lines: list[str], last: list[str], has_header: bool) -> bool:
+def _has_decimal_commas(lines: list[str], last: list[str]) -> bool:
     """Whether `0,812` is one number, and not a time and a value."""
-    if has_header or not all(re.fullmatch(r"-?\d+(,\d+)?( +-?\d+(,\d+)?)*", x) for x in last):
+    if not all(re.fullmatch(r"-?\d+(,\d+)?( +-?\d+(,\d+)?)*", x) for x in last):
         return False
     wholes = [float(found[0]) for line in lines if (found := re.match(r"-?\d+", line))]
     return " " in last[-1] or wholes != sorted(set(wholes))

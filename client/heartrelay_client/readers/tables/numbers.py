@@ -30,7 +30,8 @@ def read_numbers(table: Table, column: int) -> tuple[Floats, str | None]:
     values, unit = None, None
     if table.separator == "," or _decimal_mark(table) != ",":
         with suppress(ValueError):
-            values = np.array([c or "nan" for c in cells] if "" in cells else cells, np.float64)
+            filled = [cell or "nan" for cell in cells] if "" in cells else cells
+            values = np.fromiter(map(float, filled), np.float64, len(cells))
     if values is None:
         values, unit = _read_spelt(table, column)
     failed = np.flatnonzero(abs(values) > LARGEST)

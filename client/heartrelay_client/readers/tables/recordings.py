@@ -47,7 +47,7 @@ def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[D
         rr_ms, rr_rows = read_intervals(table, roles["rr"])
     beat_s = float(np.median(rr_ms[rr_ms > 0])) / 1000 if (rr_ms > 0).any() else None
     times = _times(table, roles, options, beat_s)
-    columns = read_measurements(table, roles, times and times.seconds, options)
+    columns = read_measurements(table, roles, times.seconds if times else None, options)
     used = {column.index for column in roles.values()}
     if unused := [name for index, name in enumerate(table.header) if name and index not in used]:
         table.notes.dropped.append(f"columns that are empty or not used: {listed(unused)}")
@@ -221,7 +221,7 @@ def _groups(table: Table, roles: dict[str, Column]) -> list[tuple[dict[str, str]
 def _details(table: Table) -> dict[str, str]:
     """What stands above the header: names beside their values, or a row of each."""
     rows = [row for row in table.above if "".join(row).strip()]
-    details = {}
+    details: dict[str, str] = {}
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         cells = [cell for cell in row if cell.strip()]
         if len(cells) == 1:

@@ -69,9 +69,11 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
             rivals.pop(displaced, None)
     roles = {role: _best(table, found) for role, found in rivals.items() if role not in chosen}
     roles |= chosen
-    if "pace" in roles and not roles["pace"].meaning.unit and not {"time", "elapsed"} & set(roles):
-        if squashed(table.header[roles["pace"].index]).startswith("tempo"):  # time, in Italian
-            roles["time"] = Column(roles.pop("pace").index, Meaning("time", None, exact=True))
+    if "pace" in roles and not {"time", "elapsed", *chosen} & roles.keys():
+        name = table.header[roles["pace"].index]
+        unit, words = unit_at_end("time", words_of(name))
+        if words == ["tempo"]:  # pace in German, but time in Italian and Portuguese
+            roles["time"] = Column(roles.pop("pace").index, Meaning("time", unit, exact=True))
     if "activity" in roles and not is_numeric(table, roles["activity"].index):
         roles.setdefault("sport", roles.pop("activity"))
     if label := roles.pop("id", None):
@@ -126,14 +128,20 @@ def is_numeric(table: Table, index: int) -> bool:
     return bool(re.fullmatch(r"\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[^\d:]*", next(filled, "")))
 
 
+def _could_be_times(table: Table, index: int) -> bool:
+    if not is_numeric(table, index):
+        return ":" in table.columns[index][0]
+    steps = np.diff(read_numbers(table, index)[0])
+    return bool((steps < 0).sum() <= len(steps) / 20)
+
+
 def value_columns(table: Table, roles: dict[str, Column]) -> list[int]:
     """The numeric columns that are neither times, labels nor row numbers.
 
     Of two columns without a header, a first that never falls is the time, and joins `roles`.
     """
-    if len(table.header) == 2 and not any(table.header) and not roles:
-        if not is_numeric(table, 0) or (np.diff(read_numbers(table, 0)[0]) >= 0).mean() > 0.95:
-            roles["time"] = Column(0, Meaning("time", None, exact=False))
+    if table.header == ["", ""] and not roles and _could_be_times(table, 0):
+        roles["time"] = Column(0, Meaning("time", None, exact=False))
     labels = ("elapsed", "time", "date", "day", "person", "run", "sport")
     taken = {roles[role].index for role in labels if role in roles}
     found = [i for i in range(len(table.header)) if i not in taken and is_numeric(table, i)]

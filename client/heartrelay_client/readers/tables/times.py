@@ -127,7 +127,7 @@ def _from_text(
     rows = np.flatnonzero(~np.isnan(clock))
     if dates[rows[0]]:
         return _with_dates(table, column, dates, clock - offsets, UTC if zoned else None, options)
-    _refuse_strays(table, column, [row for row in rows if dates[row]], clock)
+    _refuse_strays(table, column, [row for row, day in enumerate(dates) if day], clock)
     if not (with_seconds or with_half):
         counts_up = with_fraction or meaning.role == "elapsed" or np.nanmax(clock) >= DAY_S
         if _ends_in_seconds(table, column, clock[rows], unit or ("s" if counts_up else None)):

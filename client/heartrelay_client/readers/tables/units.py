@@ -58,7 +58,7 @@ def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
         beats = [re.findall(r"[\d.]+", cell) for cell in cells]
         rows = rows.repeat(list(map(len, beats)))
         flat = [beat for cell in beats for beat in cell]
-        lines = [table.lines[row] for row in rows]
+        lines = [table.lines[row] for row in rows.tolist()]
         table = replace(table, header=[table.header[column.index]], columns=[flat], lines=lines)
         column = replace(column, index=0)
     values, stated = _read(table, column)
