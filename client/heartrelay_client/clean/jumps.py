@@ -7,9 +7,8 @@ import numpy as np
 from heartrelay_client.clean.running import running_median
 from heartrelay_shared.arrays import Floats, Ints, Mask
 
-# A jump is over 10 bpm in 1 s, 19 in 5 s or 51 in a minute, and far over the usual change.
-JUMP_IN_A_SECOND_BPM = 10.0
-JUMP_GROWTH = 0.4
+# A jump is over 10 bpm in 1 s, 15 in 5 s or 51 in a minute, and far over the usual change.
+JUMP_BASE_BPM, JUMP_RATE_BPM, JUMP_GROWTH = 8.0, 2.0, 0.75
 TIMES_THE_USUAL_CHANGE = 6.0
 LONGEST_FRAGMENT = 3
 LONGEST_EXCURSION_S = 90.0
@@ -18,6 +17,7 @@ SURROUNDINGS_S = 180.0
 EXCURSION_TIME_WEIGHT = 0.15
 # A lasting change is fast when over this share of a jump, between readings at most so far apart.
 FAST_SHARE = 0.2
+FAST_TIMES_THE_USUAL_CHANGE = 2.5
 LONGEST_FAST_GAP_S = 15.0
 
 
@@ -26,7 +26,7 @@ def find_excursions(elapsed_s: Floats, bpm: Floats) -> Mask:
 
     The readings are in time order, with none missing. Some always remain.
     """
-    usual = _usual_change(bpm)
+    noise = TIMES_THE_USUAL_CHANGE * _usual_change(bpm)
     gaps = np.diff(elapsed_s)
 
     def cut(rows: Ints) -> Ints:
@@ -35,7 +35,7 @@ def find_excursions(elapsed_s: Floats, bpm: Floats) -> Mask:
         if len(rows) < len(bpm):
             longest = np.maximum.reduceat(gaps[: rows[-1]], rows[:-1])
             between = longest + EXCURSION_TIME_WEIGHT * (between - longest)
-        jumps = np.flatnonzero(np.abs(np.diff(bpm[rows])) > _least_jump(between, usual))
+        jumps = np.flatnonzero(np.abs(np.diff(bpm[rows])) > np.maximum(_least_jump(between), noise))
         return np.concatenate([[0], jumps + 1, [len(rows)]])
 
     # Fragments go first, so that a spike does not cut a good stretch into short ones.
@@ -53,18 +53,23 @@ def fast_changes(elapsed_s: Floats, bpm: Floats) -> Floats:
 
     These are the start of a sprint, a sensor that catches up, or a pause that the clock left out.
     """
-    gaps, lasting = np.diff(elapsed_s), np.abs(np.diff(running_median(bpm, 5, ends="edge")))
-    excess = lasting - FAST_SHARE * _least_jump(gaps, 2 * _usual_change(bpm))
-    return np.append(0.0, np.where(gaps <= LONGEST_FAST_GAP_S, np.maximum(excess, 0), 0))
+    gaps, noise = np.diff(elapsed_s), FAST_TIMES_THE_USUAL_CHANGE * _usual_change(bpm)
+    level = np.pad(running_median(bpm, 5, ends="edge"), 2, mode="edge")
+    times = np.pad(elapsed_s, 2, mode="edge")
+    sudden = np.abs(np.diff(level[2:-2])) - np.maximum(FAST_SHARE * _least_jump(gaps), noise)
+    # Across five gaps, a steep climb stands out of noise that hides each of its steps.
+    ordinary = np.maximum(FAST_SHARE * _least_jump(times[5:] - times[:-5]), noise)
+    steep = (np.abs(level[5:] - level[:-5]) - ordinary) / 5
+    excess = np.maximum(np.maximum(sudden, steep), 0)
+    return np.append(0.0, np.where(gaps <= LONGEST_FAST_GAP_S, excess, 0))
 
 
 def _usual_change(bpm: Floats) -> float:
     return float(np.median(np.abs(np.diff(bpm)))) if len(bpm) > 1 else 0.0
 
 
-def _least_jump(gaps_s: Floats, usual_change: float) -> Floats:
-    by_time = JUMP_IN_A_SECOND_BPM * np.maximum(gaps_s, 1) ** JUMP_GROWTH
-    return np.maximum(by_time, TIMES_THE_USUAL_CHANGE * usual_change)
+def _least_jump(gaps_s: Floats) -> Floats:
+    return JUMP_BASE_BPM + JUMP_RATE_BPM * np.maximum(gaps_s, 1) ** JUMP_GROWTH
 
 
 def _fragments(bpm: Floats, edges: Ints) -> Mask:

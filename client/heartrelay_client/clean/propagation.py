@@ -14,6 +14,7 @@ DAMPING = 0.9
 LEAST_DAMPING = 0.02
 TOLERANCE = 0.01
 MOST_SWEEPS = 200
+PATIENCE = 30  # sweeps without fewer unsettled sites, after which EP is taken to be in a cycle
 
 
 class Belief(NamedTuple):
@@ -79,11 +80,13 @@ def propagate(
     weights[sites.observed] = noise.weights().T
     damping = np.where(sites.observed, DAMPING, 0.0)
     mismatch = np.zeros((2, len(readings)))
-    for _ in range(sweeps):
+    counts = []
+    for sweep in range(sweeps):
         before = mismatch
         _, cavities, mismatch = _sweep(prior, readings, sites, weights, noise.sd**2, damping)
         unsettled = np.flatnonzero(~(np.abs(mismatch).max(axis=0) <= tolerance))
-        if not len(unsettled):
+        counts.append(len(unsettled))
+        if not len(unsettled) or sweep - np.argmin(counts) >= PATIENCE:
             break
         # Neighbours that contradict each other swing to and fro unless they slow down.
         swinging = (before[:, unsettled] * mismatch[:, unsettled]).sum(axis=0) < 0

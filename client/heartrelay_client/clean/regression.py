@@ -63,21 +63,21 @@ def regress(
     """
     observed = ~np.isnan(bpm)
     centre = float(np.median(rough_bpm))
-    problem = _Problem(timeline, np.where(observed, bpm, centre), centre, daily)
+    evidence = SiteEvidence(timeline, np.where(observed, bpm, centre), centre, daily=daily)
     residuals = bpm[observed] - rough_bpm
     noise = NoiseModel.first_guess(memberships, residuals, outliers=outliers)
     _, classes = noise.explain(residuals, np.ones_like(residuals))
     sites = Sites.gaussian(observed, 1 / (noise.sd**2 @ classes))
 
-    logs = np.log(problem.priors[:, 0])
+    logs = np.log(evidence.priors[:, 0])
     pace, last_step = np.ones_like(logs), np.zeros_like(logs)
     settled = False
     for _ in range(MOST_ROUNDS):
-        step = problem.scoring_step(logs, sites)
+        step = evidence.scoring_step(logs, sites)
         pace = np.where(step * last_step < 0, pace / 2, np.minimum(1.2 * pace, 1.0))
         logs, last_step = logs + pace * step, step
-        warp, kernel = problem.unpack(logs)
-        prior, readings = kernel.state_space(timeline), warp.forward(problem.bpm)
+        warp, kernel = evidence.unpack(logs)
+        prior, readings = kernel.state_space(timeline), warp.forward(evidence.bpm)
         (mean, variance), _ = propagate(prior, readings, noise, sites, sweeps=SWEEPS_A_ROUND)
         old_sd = noise.sd
         noise = noise.improved((readings - mean)[observed], variance[observed])
@@ -89,10 +89,10 @@ def regress(
     return Regression(warp, kernel, noise, sites, posterior, float(log_evidence), settled)
 
 
-class _Problem:
+class SiteEvidence:
     """The evidence of fixed sites, as a function of the logarithms of the parameters in PRIORS."""
 
-    def __init__(self, timeline: Timeline, bpm: Floats, centre_bpm: float, daily: bool) -> None:
+    def __init__(self, timeline: Timeline, bpm: Floats, centre_bpm: float, *, daily: bool) -> None:
         self.timeline = timeline
         self.bpm = bpm  # a row without a reading holds the centre, where the Jacobian is 1
         self.centre_bpm = centre_bpm
