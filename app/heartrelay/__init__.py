@@ -28,6 +28,7 @@ _HOMES = {
     "invite": "heartrelay_server.study.administration",
     "revoke": "heartrelay_server.study.administration",
     "study_status": "heartrelay_server.study.status",
+    "dry_run": "heartrelay.api.joining",
     "join": "heartrelay.api.joining",
     "load_model": "heartrelay_shared.model_file",
     "personalize": "heartrelay.api.personalizing",

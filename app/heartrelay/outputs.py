@@ -3,11 +3,14 @@
 import json
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from heartrelay_server.result import Result
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import write_atomically
+
+if TYPE_CHECKING:
+    from heartrelay_server.result import Result
 
 
 def require_writable(out: Path) -> None:
@@ -17,17 +20,19 @@ def require_writable(out: Path) -> None:
         raise InputError(f"{out}: cannot be written, as {nearest} is not a writable folder")
 
 
-def write_outputs(result: Result, out: Path) -> None:
+def write_outputs(result: "Result", out: Path) -> None:
     result.model.save(out / "model.json")
     write_atomically(out / "result.json", json.dumps(overview(result), indent=1) + "\n")
 
 
-def overview(result: Result) -> dict[str, object]:
+def overview(result: "Result") -> dict[str, object]:
     """The result without its model, which has a file of its own."""
     return {name: value for name, value in result.to_json().items() if name != "model"}
 
 
-def personal_model_path(folder: Path, name: str) -> Path:
-    """Names given from Python may hold a separator, which must not lead out of the folder."""
+def personal_model_path(folder: Path, name: str | None) -> Path:
+    """With no name, that of a device's only person. A separator must not lead out of the folder."""
+    if name is None:
+        return folder / "model.json"
     safe = "".join(quote(c, safe="") if c in "/\\\0%" else c for c in name)
     return folder / "personal" / f"{safe}.json"

@@ -70,8 +70,10 @@ class Coordinator:
             self.journal.conclude(result)
         if self.publish:
             self.publish(result)
-        model = wire.encode_model(result.model)
-        list(cohort.ask_all(lambda _, reply: checks.expect(reply, "kept"), keep=model))
+        if not self.journal.delivered:
+            model = wire.encode_model(result.model)
+            list(cohort.ask_all(lambda _, reply: checks.expect(reply, "kept"), keep=model))
+            self.journal.deliver()
 
     def _train(self, cohort: Cohort) -> Result:
         training = self.training

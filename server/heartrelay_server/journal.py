@@ -23,6 +23,8 @@ class Journal:
     posteriors: Posteriors | None = None
     """As of the latest step."""
     result: Result | None = None
+    delivered: bool = False
+    """Whether the devices have been given the model."""
 
     def enlist(self, names: list[str]) -> None:
         self.enlisted = names
@@ -36,3 +38,6 @@ class Journal:
 
     def conclude(self, result: Result) -> None:
         self.result = result
+
+    def deliver(self) -> None:
+        self.delivered = True

@@ -102,6 +102,12 @@ def require_whole(name: str, value: object, lowest: int, highest: int = 10**9) -
         raise InputError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")
 
 
+def require_seconds(name: str, value: object) -> None:
+    """None stands for no limit."""
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"{name} must be a number of seconds, at least 0, not {value!r}")
+
+
 def require_share(name: str, value: object) -> None:
     if not isinstance(value, Real) or not 0 <= float(value) < 1:
         raise InputError(f"{name} must be at least 0 and below 1, not {value!r}")

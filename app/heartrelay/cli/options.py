@@ -10,10 +10,12 @@ import typer
 Command = TypeVar("Command", bound=Callable[..., None])
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+MinRows = Annotated[int, typer.Option(help="A device refuses to answer from fewer readings.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="IMAGE", help="Also draw a picture: .png, .svg or .pdf.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Study = Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")]
 
 
 def option_group(template: Callable[..., None]) -> Callable[[Command], Command]:

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from heartrelay.cli.options import AsJson
+from heartrelay.cli.options import AsJson, MinRows
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.results import show_result
 from heartrelay.cli.synthetic_options import Faults, Minutes, Runs, given
@@ -31,9 +31,7 @@ def command(
     dropout: Annotated[
         float, typer.Option(help="The chance that a device misses a message.")
     ] = 0.0,
-    min_rows: Annotated[
-        int, typer.Option(help="Each device refuses to answer from fewer readings.")
-    ] = Policy.min_rows,
+    min_rows: MinRows = Policy.min_rows,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:

@@ -1,0 +1,57 @@
+"""`demo`: a whole study on loopback, with a synthetic fleet."""
+
+import socket
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from heartrelay.api.joining import join
+from heartrelay.outputs import personal_model_path, require_writable, write_outputs
+from heartrelay.simulation.people import SYNTHETIC_LABEL
+from heartrelay.synthetic.fleet import SyntheticFleet, write_fleet
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_server.result import Result
+from heartrelay_server.study.administration import init_study, invite
+from heartrelay_server.study.hosting import host
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.progress import Progress, silent
+from heartrelay_shared.settings import Training
+
+FLEET = SyntheticFleet(people=6, runs=8, minutes=25)
+WAIT_S = 30.0
+
+
+def demo(out: PathLike = "heartrelay-demo", *, progress: Progress = silent) -> Result:
+    """Train over real gRPC with mutual TLS, each synthetic runner dialling in from a thread.
+
+    `out` receives the fleet, the model, each personal model and the report.
+    """
+    folder = Path(out)
+    require_writable(folder)
+    write_fleet(FLEET, folder / "fleet", SYNTHETIC_LABEL, progress)
+    names = [FLEET.name(person) for person in range(FLEET.people)]
+    coordinator = Coordinator(
+        training=Training.from_options(),
+        publish=partial(write_outputs, out=folder),
+        progress=progress,
+        synthetic=True,
+    )
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(len(names)) as devices:
+        study = Path(scratch, "study")
+        init_study(study, address=free_loopback_address())
+        joins = []
+        for name in names:
+            invitation = Path(scratch, f"{name}.invite")
+            invite(study, name, out=invitation)
+            joins.append(devices.submit(join, invitation, folder / "fleet" / name, wait_s=WAIT_S))
+        result = host(study, coordinator, devices=len(names), wait_s=WAIT_S)
+        for joined in joins:
+            for name, model in joined.result().items():
+                model.save(personal_model_path(folder, name))
+    return result
+
+
+def free_loopback_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"

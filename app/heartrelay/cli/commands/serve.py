@@ -1,0 +1,63 @@
+from pathlib import Path
+from typing import Annotated, Unpack
+
+import typer
+
+from heartrelay.cli.options import AsJson, Study
+from heartrelay.cli.results import show_result
+from heartrelay.cli.terminal import progress_bars
+from heartrelay.cli.training_options import with_training_options
+from heartrelay_server.patience import Patience
+from heartrelay_shared.settings import TrainingOptions
+
+
+@with_training_options
+def command(
+    study: Study,
+    devices: Annotated[
+        int, typer.Option(metavar="N", help="How many to wait for. A site counts as one.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For the model and report; else the study folder."),
+    ] = None,
+    wait: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="After this long, start with whoever is there."),
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The silence after which to ask again.")
+    ] = Patience.timeout_s,
+    attempts: Annotated[
+        int, typer.Option(help="How often to ask a silent device before leaving it out.")
+    ] = Patience.attempts,
+    quorum: Annotated[
+        int, typer.Option(help="The fewest people to make a model from.")
+    ] = Patience.quorum,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="What to bind, if not the study's address."),
+    ] = None,
+    as_json: AsJson = False,
+    **training: Unpack[TrainingOptions],
+) -> None:
+    """Run a study's server for one training. After a crash, the same command goes on.
+
+    Example: heartrelay serve study --devices 3 --out trained
+    """
+    import heartrelay
+
+    with progress_bars() as progress:
+        result = heartrelay.serve(
+            study,
+            devices=devices,
+            out=out or study,
+            listen=listen,
+            wait_s=wait,
+            timeout_s=timeout,
+            attempts=attempts,
+            quorum=quorum,
+            progress=progress,
+            **training,
+        )
+    show_result(result, out or study, as_json)

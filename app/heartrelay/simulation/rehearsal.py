@@ -1,0 +1,31 @@
+"""A one-round study inside the device, to show its owner what a real one would be sent."""
+
+from contextlib import suppress
+from typing import Any
+
+from heartrelay.simulation.in_process import grid_of
+from heartrelay_client.data.sources import Source
+from heartrelay_client.device.participant import Participant
+from heartrelay_client.joining.sent_log import described
+from heartrelay_client.policy import Policy
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_shared.errors import StudyError
+from heartrelay_shared.progress import log, muted
+from heartrelay_shared.settings import Training
+
+
+def rehearse(name: str, source: Source, policy: Policy) -> list[dict[str, Any]]:
+    """Where the policy allows only masked sums, copies of the person make up the group."""
+    training = Training.from_options(rounds=1, secure=policy.masked_only)
+    for notice in source.summary(training.specification, training.holdout).notices:
+        log.warning("%s", notice)
+    sent: list[dict[str, Any]] = []
+    owner = Participant(source, policy, record=lambda reply: sent.append(described(reply)))
+    others = policy.smallest_group(masked=training.secure) - 1
+    group = [owner, *(Participant(source, policy) for _ in range(others))]
+    grid, nodes = grid_of({str(place): participant for place, participant in enumerate(group)})
+    with muted(), suppress(StudyError):  # a refusal is among the messages
+        Coordinator(training=training, roll_call=lambda _: nodes).run(grid)
+    if owner.refusal:
+        log.warning("%s: %s", name, owner.refusal)
+    return sent

@@ -1,0 +1,1 @@
+"""A device in a study: its stored state, and its gRPC link to the server."""

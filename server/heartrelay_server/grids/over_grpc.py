@@ -1,0 +1,40 @@
+"""A Grid whose nodes are the people behind a study's gRPC connections."""
+
+from collections.abc import Iterable, Iterator
+
+from heartrelay_server.grids.direct import REJECTED, DirectGrid
+from heartrelay_server.study.listener import Listener
+from heartrelay_server.study.switchboard import Person, Rejection
+from heartrelay_shared import flower
+
+
+class GrpcGrid(DirectGrid):
+    """A person keeps their node while they are away, and across reconnections."""
+
+    def __init__(self, listener: Listener) -> None:
+        super().__init__()
+        self._listener = listener
+        self._nodes: dict[str, int] = {}
+        self._people: list[Person] = []
+
+    def node_of(self, name: str) -> int:
+        if name not in self._nodes:
+            self._nodes[name] = len(self._people)
+            self._people.append(Person.named(name))
+        return self._nodes[name]
+
+    def get_node_ids(self) -> Iterable[int]:
+        return [self.node_of(person.name) for person in self._listener.people()]
+
+    def send_and_receive(
+        self, messages: Iterable[flower.Message], *, timeout: float | None = None
+    ) -> Iterator[flower.Message]:
+        """Replies come in the order of the messages, so that sums are the same to the last bit."""
+        sent = list(messages)
+        requests = [(self._people[m.metadata.dst_node_id], flower.payload_of(m)) for m in sent]
+        outcomes = self._listener.run(self._listener.switchboard.exchange(requests, timeout))
+        for message, outcome in zip(sent, outcomes, strict=True):
+            if isinstance(outcome, Rejection):
+                yield flower.refusal_of(message, REJECTED, outcome.reason)
+            elif outcome is not None:
+                yield flower.reply_to(message, outcome)

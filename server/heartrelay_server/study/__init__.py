@@ -1,0 +1,1 @@
+"""A study: its authority, its store, and the gRPC service that devices dial."""
