@@ -1,0 +1,130 @@
+"""`heartrelay.segment`: the phases of a run, or the changepoints of any series."""
+
+from dataclasses import dataclass, field
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_client.segment.choosing import choose
+from heartrelay_client.segment.crops import Segmentation
+from heartrelay_client.segment.phases import Phase, describe_phases
+from heartrelay_client.segment.series import Series
+from heartrelay_client.segment.settings import CostName, ElbowRule, SearchName, Settings
+from heartrelay_client.segment.sources import load, looks_like_heart_rate
+from heartrelay_client.segment.timing import seconds_held
+from heartrelay_client.segment.zones import Zones, check_max_hr
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.progress import Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """The chosen split, how it was chosen, and its phases."""
+
+    changepoints: list[int]
+    """The 0-based row that starts each phase but the first."""
+    phases: list[Phase]
+    penalty: float | None
+    """That of the search, before any joining. None where a count of changes was asked for."""
+    explanation: str
+    max_hr_bpm: float | None
+    time_in_zones_s: dict[str, float]
+    """By each reading's own zone. Pauses and long dropouts count in none."""
+    segmentations: list[Segmentation] = field(repr=False)
+    """The CROPS path, from most changes to fewest, where one was traced."""
+    recording: Recording = field(repr=False)
+    values: Floats = field(repr=False)
+    """What was segmented, a value for each row of the recording."""
+    is_heart_rate: bool = field(repr=False)
+    """Whether those values were taken for heart rates."""
+
+
+def segment(
+    source: PathLike | Recording | ArrayLike,
+    *,
+    penalty: float | None = None,
+    penalty_range: tuple[float, float] | None = None,
+    changes: int | None = None,
+    elbow: ElbowRule | None = None,
+    max_hr: float | None = None,
+    column: str | None = None,
+    cost: CostName = "quantile",
+    quantiles: int | None = None,
+    min_size: int | None = None,
+    search: SearchName = "pelt",
+    max_changes: int = 50,
+    screen: bool = False,
+    screen_window: int | None = None,
+    trace: bool = False,
+    progress: Progress = silent,
+    **reading: Unpack[ReadOptions],
+) -> Segments:
+    """Split a run into phases by its heart rate, or any series at its changes of distribution.
+
+    The search minimises the segments' cost plus `penalty` (β) for each change. With `penalty` or
+    `penalty_range` it sees the values as they are, less the missing ones. Otherwise heart rates
+    are put in order of time and weighed by how long each lasted; `changes` then asks for a
+    count, `elbow` for the plain elbow, and neither for the phases that a runner would name.
+
+    `quantiles` is K, by default ⌈4 ln n⌉, and `min_size` counts readings. `max_changes` bounds
+    the neighbourhood search. `screen` allows changes only where NMCD's screening suspects one.
+    `trace` fills `segmentations` even where a penalty or a count needs no path.
+    """
+    settings = Settings(
+        penalty=penalty,
+        penalty_range=penalty_range,
+        changes=changes,
+        elbow=elbow,
+        cost=cost,
+        quantiles=quantiles,
+        min_size=min_size,
+        search=search,
+        max_changes=max_changes,
+        screen=screen,
+        screen_window=screen_window,
+    )
+    check_max_hr(max_hr)
+    recording, values = load(source, column, **reading)
+    times, heart_rate = recording.elapsed_s, recording.heart_rate_bpm
+    if np.isnan(values).all():
+        raise InputError(f"{recording.source}: there is no value to segment")
+
+    is_heart_rate = column in (None, "heart_rate_bpm") and looks_like_heart_rate(values)
+    by_time = is_heart_rate and not settings.has_penalty
+    series = Series.by_time(times, values) if by_time else Series.as_given(values)
+    try:
+        choice = choose(series, settings, trace=trace, progress=progress)
+    except InputError as error:
+        raise InputError(f"{recording.source}: {error}") from error
+
+    measured = is_plausible(heart_rate)
+    zones = Zones.for_run(heart_rate[measured], max_hr) if measured.any() else None
+    seconds = seconds_held(times, measured)[measured]
+    order = np.argsort(times, kind="stable") if by_time else np.arange(len(times))
+    starts = np.argsort(order)[choice.changepoints]
+    used = np.where(measured, values, np.nan) if by_time else values
+    notes = [choice.explanation, _left_out(used), zones.explanation if zones else ""]
+    return Segments(
+        changepoints=choice.changepoints,
+        phases=describe_phases(recording.take(order), used[order], starts, zones),
+        penalty=choice.penalty,
+        explanation=" ".join(note for note in notes if note),
+        max_hr_bpm=zones.max_hr_bpm if zones else None,
+        time_in_zones_s=zones.seconds_in_each(heart_rate[measured], seconds) if zones else {},
+        segmentations=choice.path,
+        recording=recording,
+        values=used,
+        is_heart_rate=is_heart_rate,
+    )
+
+
+def _left_out(values: Floats) -> str:
+    missing = np.isnan(values).sum()
+    return (
+        f"Rows with no usable value were left out: {missing} of {len(values)}." if missing else ""
+    )

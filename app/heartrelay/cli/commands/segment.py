@@ -1,0 +1,160 @@
+"""`heartrelay segment`."""
+
+import textwrap
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Unpack
+
+import typer
+
+from heartrelay.cli.options import AsJson, Plot
+from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.segment.settings import CostName, ElbowRule, SearchName
+from heartrelay_shared.files import refuse_overwrite
+
+if TYPE_CHECKING:
+    from heartrelay.api.segmenting import Segments
+
+
+@with_reading_options
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or any table.")],
+    max_hr: Annotated[
+        float | None,
+        typer.Option(metavar="BPM", help="Your maximum heart rate. Without it, zones assume 190."),
+    ] = None,
+    changes: Annotated[
+        int | None, typer.Option(metavar="N", help="Find exactly this many changes.")
+    ] = None,
+    penalty: Annotated[
+        float | None, typer.Option(metavar="B", help="The price of a change; more gives fewer.")
+    ] = None,
+    penalty_range: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LO HI", help="List every best split for these penalties (CROPS)."),
+    ] = None,
+    elbow: Annotated[
+        ElbowRule | None, typer.Option(help="Take this rule's elbow, and join no phases.")
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Segment this column, not the heart rate.")
+    ] = None,
+    cost: Annotated[CostName, typer.Option(help="What stays the same in a segment.")] = "quantile",
+    quantiles: Annotated[
+        int | None, typer.Option(metavar="K", help="For the quantile cost. By default, 4 ln n.")
+    ] = None,
+    min_size: Annotated[
+        int | None, typer.Option(metavar="M", help="The fewest readings in a segment.")
+    ] = None,
+    search: Annotated[SearchName, typer.Option(help="Both are exact; pelt is faster.")] = "pelt",
+    max_changes: Annotated[
+        int, typer.Option(metavar="N", help="Where the neighbourhood search stops.")
+    ] = 50,
+    screen: Annotated[
+        bool, typer.Option("--screen", help="Search only the places that NMCD's screening keeps.")
+    ] = False,
+    screen_window: Annotated[
+        int | None, typer.Option(metavar="N", help="Screen, with this many readings a side.")
+    ] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    **reading: Unpack[ReadOptions],
+) -> None:
+    """Split a run into its phases, with the zone, pace and climb of each.
+
+    Example: heartrelay segment run.fit --max-hr 185 --plot phases.png
+    """
+    from heartrelay.api.segmenting import segment
+
+    refuse_overwrite(plot, file)
+    with progress_bars() as progress:
+        result = segment(
+            file,
+            penalty=penalty,
+            penalty_range=penalty_range,
+            changes=changes,
+            elbow=elbow,
+            max_hr=max_hr,
+            column=column,
+            cost=cost,
+            quantiles=quantiles,
+            min_size=min_size,
+            search=search,
+            max_changes=max_changes,
+            screen=screen,
+            screen_window=screen_window,
+            trace=plot is not None,
+            progress=progress,
+            **reading,
+        )
+    if plot is not None:
+        from heartrelay.plots.segments import plot_segments
+        from heartrelay.plots.style import save
+
+        save(plot_segments(result), plot)
+    if as_json:
+        show_json(_as_json(result, with_path=penalty_range is not None))
+        return
+    if penalty_range is not None:
+        _show_path(result)
+    _show_phases(result)
+
+
+def _as_json(result: "Segments", *, with_path: bool) -> dict[str, object]:
+    path = {"segmentations": [asdict(step) for step in result.segmentations]} if with_path else {}
+    return {
+        "changepoints": result.changepoints,
+        "penalty": result.penalty,
+        "explanation": result.explanation,
+        "max_hr_bpm": result.max_hr_bpm,
+        "time_in_zones_s": result.time_in_zones_s,
+        "phases": [asdict(phase) for phase in result.phases],
+        **path,
+    }
+
+
+def _show_path(result: "Segments") -> None:
+    rows = [
+        (len(s.changepoints), f"{s.penalty_from:.2f}", f"{s.penalty_to:.2f}", f"{s.cost:.1f}")
+        for s in result.segmentations
+    ]
+    show_table(("changes", "penalty from", "to", "cost"), rows)
+    show("")
+
+
+def _show_phases(result: "Segments") -> None:
+    formats: dict[str, tuple[str, Callable[..., str]]] = {
+        "start": ("start_s", _clock),
+        "end": ("end_s", _clock),
+        "mean": ("mean", "{:.4g}".format),
+        "mean bpm": ("mean_heart_rate_bpm", "{:.0f}".format),
+        "zone": ("zone", str),
+        "pace /km": ("pace_s_per_km", _clock),
+        "climb m": ("climb_m", "{:.0f}".format),
+        "descent m": ("descent_m", "{:.0f}".format),
+    }
+    columns = {
+        "phase": [str(number + 1) for number in range(len(result.phases))],
+        "first row": [str(row) for row in (0, *result.changepoints)],
+    }
+    for header, (name, as_text) in formats.items():
+        cells = [getattr(phase, name) for phase in result.phases]
+        if any(cell is not None for cell in cells):
+            columns[header] = ["-" if cell is None else as_text(cell) for cell in cells]
+    if result.is_heart_rate:
+        del columns["mean"]
+    show_table(list(columns), zip(*columns.values(), strict=True))
+    if result.time_in_zones_s:
+        times = (f"{zone} {_clock(seconds)}" for zone, seconds in result.time_in_zones_s.items())
+        show(f"\nTime in each zone: {', '.join(times)}.")
+    show("\n" + textwrap.fill(result.explanation, 90, break_on_hyphens=False))
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(round(abs(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    sign = "-" if seconds <= -0.5 else ""
+    return sign + (f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}")

@@ -1,0 +1,1 @@
+"""Changepoints by Haynes, Fearnhead and Eckley's methods, and the phases of a run."""

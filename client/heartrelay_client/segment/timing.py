@@ -1,0 +1,33 @@
+"""How much time each reading stands for, however unevenly a device sampled."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from heartrelay_shared.arrays import Floats, Mask
+
+_SHORTEST_PAUSE_S = 30.0
+_PAUSE_IN_SPACINGS = 5
+
+
+def seconds_held(elapsed_s: Floats, present: Mask) -> Floats:
+    """The time from each present reading to the next in time, and 0 for the other rows.
+
+    Before a pause, and at the end, a reading stands for the spacing that is usual around it.
+    Readings that share a time share its seconds.
+    """
+    seconds = np.zeros(len(elapsed_s))
+    times, moment, sharers = np.unique(elapsed_s[present], return_inverse=True, return_counts=True)
+    spans = np.ones(len(times))
+    if len(times) > 1:
+        gaps = np.diff(times)
+        usual = running_median(gaps, 7)
+        paused = gaps > np.maximum(_SHORTEST_PAUSE_S, _PAUSE_IN_SPACINGS * usual)
+        spans = np.append(np.where(paused, usual, gaps), usual[-1])
+    seconds[present] = (spans / sharers)[moment]
+    return seconds
+
+
+def running_median(values: Floats, width: int) -> Floats:
+    """Over an odd `width`, mirrored at the ends."""
+    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
+    return np.median(windows, axis=1)
