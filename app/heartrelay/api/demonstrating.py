@@ -19,7 +19,7 @@ from heartrelay_shared.progress import Progress, silent
 from heartrelay_shared.settings import Training
 
 FLEET = SyntheticFleet(people=6, runs=8, minutes=25)
-WAIT_S = 30.0
+WAIT_S = 15.0
 
 
 def demo(out: PathLike = "heartrelay-demo", *, progress: Progress = silent) -> Result:

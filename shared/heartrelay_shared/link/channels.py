@@ -1,15 +1,10 @@
 """gRPC settings that the two ends must agree on, and dialling with them."""
 
-import os
-
 import grpc
 
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.keys import Identity
 from heartrelay_shared.wire import LARGEST_MESSAGE_BYTES
-
-# gRPC would print a line for each failed handshake. The device explains those in plain words.
-os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 LONGEST_BACKOFF_S = 5.0
 OPTIONS = (
@@ -33,7 +28,7 @@ def open_channel(
     options = [
         *OPTIONS,
         ("grpc.use_local_subchannel_pool", 1),  # a shared one would add gRPC's back-off to ours
-        ("grpc.ssl_target_name_override", str(Address(server_name or address.host, address.port))),
+        ("grpc.ssl_target_name_override", server_name or address.host),
         ("grpc.enable_http_proxy", int(not address.is_loopback)),
     ]
     return grpc.secure_channel(f"dns:///{address}", credentials, options)

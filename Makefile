@@ -1,0 +1,38 @@
+# Each target makes .venv and installs what it needs.
+PYTHON ?= python3
+BIN := .venv/bin
+BENCHMARKS := $(basename $(notdir $(wildcard benchmarks/*_speed.py benchmarks/*_accuracy.py)))
+
+.PHONY: demo test test-engines lint protos bench
+
+demo: .venv/with-core
+	$(BIN)/heartrelay demo
+
+test: .venv/with-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Stock Flower and Ray, inside a network namespace that has loopback alone.
+test-engines: .venv/with-dev .venv/with-ray
+	benchmarks/offline.sh $(BIN)/pytest -m engines
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	protos/check.sh $(BIN)/python
+
+protos: .venv/with-dev
+	protos/generate.sh $(BIN)/python shared
+
+# Rewrites docs/benchmarks. `make bench BENCHMARKS=clean_speed` runs one.
+bench: .venv/with-dev .venv/with-bench
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.$(if $(filter core,$*),,[$*])'
+	touch $@
