@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import heartrelay
 from heartrelay.cli import main
 from heartrelay_shared.progress import log
 
@@ -25,6 +26,14 @@ def real_data():
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["HEARTRELAY_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def small_fleet(tmp_path_factory):
+    """Four synthetic people, to be read and not changed."""
+    folder = tmp_path_factory.mktemp("small") / "fleet"
+    heartrelay.synth(folder, people=4, runs=4, minutes=8)
+    return folder
 
 
 @dataclass

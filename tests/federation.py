@@ -1,0 +1,91 @@
+"""Small in-process fleets whose true parameters are known."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+
+from heartrelay.simulation.in_process import run_in_process
+from heartrelay.simulation.summaries import Ready
+from heartrelay_client.data.summary import Summary
+from heartrelay_client.device.participant import Participant
+from heartrelay_client.policy import Policy
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_server.grids.in_process import InProcessGrid
+from heartrelay_shared import flower
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.nig import Statistics
+from heartrelay_shared.settings import Training
+
+POPULATION = SimpleNamespace(
+    mean=np.array([20.0, 0.8, 3.0]), spread=np.array([2.0, 0.02, 0.4]), shape=8.0, rate=16.0
+)
+
+
+def training(**options):
+    """Of ARX(1, 0), which has three coefficients."""
+    defaults = {"p": 1, "q": 0, "clean": "none", "noise": "iid", "holdout": 0, "e_step": "exact"}
+    return Training.from_options(**defaults | options)
+
+
+def rows_of(person, rows=200):
+    random = np.random.default_rng(person)
+    sigma = random.gamma(POPULATION.shape, 1 / POPULATION.rate) ** -0.5
+    coefficients = POPULATION.mean + sigma * POPULATION.spread * random.standard_normal(3)
+    design = np.column_stack(
+        [np.ones(rows), random.normal(140, 20, rows), random.normal(3, 1, rows)]
+    )
+    return design, design @ coefficients + sigma * random.standard_normal(rows)
+
+
+def participant(design, target, **policy):
+    summary = Summary((Statistics.of(design, target),), ("run",), 140.0, [], ())
+    return Participant(Ready(summary), Policy(**policy))
+
+
+def fleet(people, **policy):
+    numbers = range(people) if isinstance(people, int) else people
+    return {f"p{n:03}": participant(*rows_of(n), **policy) for n in numbers}
+
+
+def train(participants, **options):
+    return run_in_process(Coordinator(training=training(**options)), participants)
+
+
+@dataclass
+class Meddled:
+    """A ClientApp whose replies go through `meddle(name, task, reply)`. None is silence."""
+
+    participants: dict
+    meddle: object
+
+    def train(self, coordinator=None, **options):
+        names = list(self.participants)
+        coordinator = coordinator or Coordinator(training=training(**options))
+        coordinator.roll_call = lambda _: {name: node for node, name in enumerate(names)}
+        return coordinator.run(_LossyGrid(self._answer, len(names)))
+
+    def _answer(self, message, context):
+        name, task = list(self.participants)[context.node_id], flower.payload_of(message)
+        reply = pb.Reply.FromString(self.participants[name].handle(task, context))
+        sent = self.meddle(name, pb.Task.FromString(task), reply)
+        if sent is None:
+            return None
+        return flower.reply_to(
+            message, sent if isinstance(sent, bytes) else sent.SerializeToString()
+        )
+
+
+class _LossyGrid(InProcessGrid):
+    def send_and_receive(self, messages, *, timeout=None):
+        return [reply for reply in super().send_and_receive(messages) if reply is not None]
+
+
+def difference(one, other):
+    """The largest difference between two models, relative to the size of what is compared."""
+    gaps = []
+    for ours, theirs in zip(one.posteriors, other.posteriors, strict=True):
+        for name in ("mean", "precision", "shape", "rate"):
+            a, b = getattr(ours, name), getattr(theirs, name)
+            gaps.append(np.max(np.abs(a - b)) / np.max(np.abs(b)))
+    return max(gaps)

@@ -1,0 +1,119 @@
+"""Devices that are silent or send nonsense, and a server that dies, all in one process."""
+
+import math
+from collections import Counter
+
+import pytest
+
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_server.patience import Patience
+from heartrelay_server.study.administration import init_study
+from heartrelay_server.study.store import opened_store
+from heartrelay_server.study.stored_journal import StoredJournal
+from heartrelay_shared.errors import StudyError
+from heartrelay_shared.generated import training_pb2 as pb
+from tests.federation import Meddled, difference, fleet, train, training
+
+METHODS = ["eb", "relay", "fedavg"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_device_that_misses_two_tries_in_three_still_counts(method):
+    asked = Counter()
+
+    def flaky(name, task, reply):
+        asked[name] += 1
+        return None if name == "p001" and asked[name] % 3 else reply
+
+    result = Meddled(fleet(4), flaky).train(method=method)
+    assert not result.left_out
+    assert difference(result.model, train(fleet(4), method=method).model) < 1e-12
+
+
+@pytest.mark.parametrize(("method", "answers"), [("eb", 0), ("eb", 3), ("relay", 1), ("fedavg", 1)])
+def test_a_silent_device_is_named_and_the_model_is_exactly_that_of_the_rest(method, answers):
+    asked = Counter()
+
+    def dies(name, task, reply):
+        asked[name] += 1
+        return None if name == "p001" and asked[name] > answers else reply
+
+    result = Meddled(fleet(4), dies).train(method=method)
+    assert result.left_out == {"p001": "was silent at 3 attempts"}
+    assert difference(result.model, train(fleet([0, 2, 3]), method=method).model) == 0
+
+
+def test_too_few_people_for_the_quorum_is_an_error_that_names_the_missing():
+    coordinator = Coordinator(training=training(), patience=Patience(quorum=3))
+    with pytest.raises(StudyError, match=r"2 of 3 people remain, and the quorum is 3\s+p000: was"):
+        Meddled(fleet(3), lambda name, _, reply: None if name == "p000" else reply).train(
+            coordinator
+        )
+
+
+def spoilt(change):
+    def spoil(reply):
+        change(reply.posteriors.regressions[0])
+        return reply
+
+    return spoil
+
+
+NONSENSE = {
+    "malformed": lambda _: b"\xff\xff\xff",
+    "oversized": lambda _: pb.Reply(masked_terms=bytes(2**21)),
+    "another question": lambda _: pb.Reply(kept=pb.Empty()),
+    "4 values": spoilt(lambda p: p.mean.append(1)),
+    "undefined": spoilt(lambda p: p.mean.__setitem__(0, math.nan)),
+    "not positive definite": spoilt(lambda p: p.precision_root.__setitem__(0, -1)),
+    "shape or rate": spoilt(lambda p: setattr(p, "rate", math.inf)),
+    "absurd number of rows": spoilt(lambda p: setattr(p, "shape", 1e12)),
+    "absurd readings": spoilt(lambda p: p.mean.__setitem__(1, 1e6)),
+    "no data could give": spoilt(lambda p: p.precision_root.__setitem__(5, 1e-9)),
+}
+
+
+@pytest.mark.parametrize("method", ["eb", "relay"])
+@pytest.mark.parametrize("fault", NONSENSE)
+def test_a_bad_posterior_is_rejected_and_the_study_goes_on(fault, method):
+    def lies(name, task, reply):
+        return NONSENSE[fault](reply) if name == "p001" and task.HasField("question") else reply
+
+    result = Meddled(fleet(3), lies).train(method=method)
+    assert fault in result.left_out["p001"]
+    assert difference(result.model, train(fleet([0, 2]), method=method).model) == 0
+
+
+class Crash(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": m} for m in METHODS] + [{"secure": True, "rounds": 2}], ids=str
+)
+def test_a_server_that_dies_after_any_message_goes_on_to_the_same_model(tmp_path, options):
+    sent = []
+    undisturbed = Meddled(fleet(3), lambda *m: sent.append(m) or m[2]).train(**options)
+    init_study(tmp_path, address="127.0.0.1:1")
+
+    def serve(messages):
+        allowed = iter(range(messages))
+
+        def meddle(name, task, reply):
+            if next(allowed, None) is None:
+                raise Crash
+            return reply
+
+        with opened_store(tmp_path) as store:
+            journal = StoredJournal.to_go_on_with(store, training(**options))
+            coordinator = Coordinator(training=journal.training, journal=journal)
+            result = Meddled(fleet(3), meddle).train(coordinator)
+            journal.close()
+        return result
+
+    for last_message in range(len(sent)):
+        with pytest.raises(Crash):
+            serve(last_message)
+        result = serve(len(sent))
+        assert difference(result.model, undisturbed.model) < 1e-14
+        assert result.log_evidence == undisturbed.log_evidence

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import digamma
+
+from heartrelay.simulation.in_process import run_in_process
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_server.methods.m_step import gamma_shape
+from heartrelay_shared.e_step import exact_moments, sampled_moments
+from heartrelay_shared.nig import Statistics
+from heartrelay_shared.structure import structure_of
+from tests.federation import POPULATION, difference, fleet, participant, rows_of, train, training
+
+(VAGUE,) = structure_of(training().specification).vague_priors()
+
+
+@given(seed=st.integers(0, 999), sizes=st.lists(st.integers(9, 80), min_size=1, max_size=7))
+def test_the_relay_gives_the_pooled_posterior_for_any_order_and_split(seed, sizes):
+    design, target = rows_of(seed, sum(sizes))
+    parts = np.split(np.random.default_rng(seed).permutation(len(target)), np.cumsum(sizes)[:-1])
+    people = {str(i): participant(design[p], target[p], min_rows=1) for i, p in enumerate(parts)}
+    relayed = train(people, method="relay").model.posterior
+    precision = VAGUE.precision + design.T @ design
+    mean = np.linalg.solve(precision, design.T @ target)
+    squares = np.sum((target - design @ mean) ** 2) + mean @ VAGUE.precision @ mean
+    assert relayed.precision == pytest.approx(precision, rel=1e-10)
+    assert relayed.mean == pytest.approx(mean, rel=1e-7)
+    assert relayed.shape == pytest.approx(VAGUE.shape + len(target) / 2)
+    assert relayed.rate == pytest.approx(VAGUE.rate + squares / 2, rel=1e-9)
+
+
+def test_fedavg_is_the_mean_of_each_least_squares_fit():
+    fits = [np.linalg.lstsq(*rows_of(person))[0] for person in range(4)]
+    assert train(fleet(4), method="fedavg").model.posterior.mean == pytest.approx(np.mean(fits, 0))
+
+
+@pytest.mark.parametrize("e_step", ["exact", "monte-carlo"])
+def test_empirical_bayes_recovers_the_population(e_step):
+    result = train(fleet(300), e_step=e_step)
+    prior = result.model.posterior
+    assert result.converged
+    assert prior.mean == pytest.approx(POPULATION.mean, rel=0.04)
+    assert np.sqrt(np.diag(np.linalg.inv(prior.precision))) == pytest.approx(
+        POPULATION.spread, 0.12
+    )
+    assert prior.shape == pytest.approx(POPULATION.shape, rel=0.2)
+    assert prior.noise_variance == pytest.approx(POPULATION.rate / POPULATION.shape, rel=0.06)
+
+
+@given(st.sets(st.integers(0, 999), min_size=1, max_size=6))
+def test_the_exact_e_step_never_lowers_its_objective(people):
+    coordinator = Coordinator(training=training())
+    run_in_process(coordinator, fleet(people))
+    objectives = [step.objective for step in coordinator.journal.steps]
+    assert len(objectives) > 2
+    assert np.diff(objectives).min() > -1e-8
+
+
+def test_monte_carlo_approaches_the_exact_e_step():
+    posterior = VAGUE.updated(Statistics.of(*rows_of(0, 12)))
+    exact = exact_moments(VAGUE, posterior).as_vector()
+
+    def error(draws):
+        sampled = [sampled_moments(VAGUE, posterior, draws, seed).as_vector() for seed in range(8)]
+        return np.abs(np.array(sampled) / exact - 1).mean()
+
+    assert error(100_000) < error(100) / 20  # √1000 is 32
+    assert difference(train(fleet(8), e_step="monte-carlo").model, train(fleet(8)).model) < 0.02
+
+
+@pytest.mark.parametrize("e_step", ["exact", "monte-carlo"])
+@pytest.mark.parametrize("people", [1, 2, 3])
+def test_empirical_bayes_stays_proper_for_a_tiny_study(people, e_step):
+    result = train(fleet(people), e_step=e_step, rounds=2000)
+    prior = result.model.posterior
+    assert result.converged
+    assert 0.5 < prior.shape < 20
+    assert 1e-6 < np.linalg.eigvalsh(prior.precision).min() < 1e3
+
+
+def test_each_device_ends_with_its_own_posterior():
+    people, kept = fleet(3), []
+    people["p001"].keep = kept.append
+    expected = train(people).model.posterior.updated(Statistics.of(*rows_of(1)))
+    assert kept[0].posterior.mean == pytest.approx(expected.mean)
+
+
+def test_the_loop_stops_at_the_limit_and_says_so():
+    result = train(fleet(3), rounds=2)
+    assert (result.rounds, result.converged, len(result.log_evidence)) == (2, False, 2)
+
+
+@given(st.floats(0.01, 1e4))
+def test_the_gamma_shape_solves_its_equation(shape):
+    assert gamma_shape(np.log(shape) - digamma(shape)) == pytest.approx(shape, rel=1e-6)

@@ -1,0 +1,44 @@
+import math
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from heartrelay_shared.masking import fixed_point, primitives, threshold
+
+TERMS = st.floats(-1e21, 1e21).filter(lambda term: term == 0 or abs(term) > 1e-12)
+
+
+@given(st.lists(st.lists(TERMS, min_size=3, max_size=3), min_size=1, max_size=8))
+def test_packed_vectors_add_exactly(vectors):
+    total = sum(fixed_point.pack(np.array(vector)) for vector in vectors)
+    exact = [math.fsum(column) for column in zip(*vectors, strict=True)]
+    assert fixed_point.unpack(total, 3, len(vectors)).tolist() == exact
+
+
+@pytest.mark.parametrize("term", [2.0**70, -(2.0**70), math.inf, math.nan])
+def test_overflow_is_an_error_and_never_a_clip(term):
+    with pytest.raises(OverflowError):
+        fixed_point.pack(np.array([1.0, term]))
+
+
+def test_pairwise_masks_cancel():
+    seeds = {seat: bytes([seat]) * 16 for seat in range(4)}
+    keys = {seat: primitives.public_key(seed) for seat, seed in seeds.items()}
+    masks = [
+        primitives.pairwise_masks(seed, seat, {s: k for s, k in keys.items() if s != seat}, 5)
+        for seat, seed in seeds.items()
+    ]
+    assert all(masks)
+    assert sum(masks) == 0
+
+
+@given(holders=st.integers(3, 9), seed=st.binary(min_size=16, max_size=16))
+def test_a_majority_of_shares_gives_the_seed_and_fewer_do_not(holders, seed):
+    seats = [7 * seat for seat in range(holders)]
+    shares = primitives.split(seed, seats)
+    chosen = random.Random(holders).sample(seats, threshold(holders))
+    assert primitives.combine({seat: shares[seat] for seat in chosen}, seats) == seed
+    assert primitives.combine({seat: shares[seat] for seat in chosen[1:]}, seats) is None
