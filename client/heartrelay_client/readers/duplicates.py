@@ -32,6 +32,19 @@ def find_copies(runs: list[Recording]) -> dict[int, int]:
     return copies
 
 
+def other_sport_of(run: Recording, others: list[Recording]) -> Recording | None:
+    """Where a file names no sport, a copy among `others` that does."""
+    if run.sport is not None or run.start is None:
+        return None
+    start = seconds_of(run.start)
+    near = (
+        other
+        for other in others
+        if other.start and abs(seconds_of(other.start) - start) <= FARTHEST_ZONE_S
+    )
+    return next((other for other in near if _same(other, run)), None)
+
+
 def _worth(run: Recording) -> tuple[bool, int, int, bool, int]:
     """Speed first, then length, so that a whole GPX beats a truncated FIT."""
     readings = int((~np.isnan(run.heart_rate_bpm)).sum())

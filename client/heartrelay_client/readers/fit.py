@@ -4,6 +4,11 @@ import numpy as np
 from fitdecode.profile import FIELD_TYPES
 
 from heartrelay_client.readers.draft import Draft, moment
+from heartrelay_client.readers.fit_beats import (
+    add_stored_beats,
+    sent_beats,
+    stored_beats,
+)
 from heartrelay_client.readers.fit_messages import (
     HR,
     HRV,
@@ -24,14 +29,13 @@ FIT_EPOCH_S = 631_065_600
 FIRST_DATE = 0x10000000
 """A smaller timestamp counts from when the device was switched on."""
 LONGEST_ACTIVITY_S = 30 * 86_400
-NEAREST_BEAT_S = 2.5
 _DEGREES = 180 / 2**31
 
 
 def read_fit(data: bytes) -> list[Draft]:
     parts = list(parts_of(data))
     # A strap's stored beats are chained after the activity that they belong to.
-    strap = _stored_beats([message for part in parts for message in part.messages[HR]])
+    strap = stored_beats([message for part in parts for message in part.messages[HR]])
     drafts: list[Draft] = []
     damage = []
     for part in parts:
@@ -101,7 +105,7 @@ def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
     columns = {name: column[sound] for name, column in _columns(records).items()}
     starts, sports = _session_starts(part)
     session = np.searchsorted(starts[1:], times, side="right")
-    rr_ms, stamps = _sent_beats(part.messages[HRV], times.min())
+    rr_ms, stamps = sent_beats(part.messages[HRV], times.min())
     beat_session = np.searchsorted(starts[1:], stamps, side="right")
     drafts = []
     for index in np.unique(session):
@@ -112,7 +116,7 @@ def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
         draft.start = moment(first + FIT_EPOCH_S) if first >= FIRST_DATE else None
         draft.rr_ms = rr_ms[beat_session == index]
         draft.rr_stamps_s = stamps[beat_session == index] - first
-        _add_stored_beats(draft, strap[0] - first, strap[1])
+        add_stored_beats(draft, strap[0] - first, strap[1])
         drafts.append(draft)
     if not sound.all():
         count = counted(int((~sound).sum()), "record")
@@ -123,79 +127,26 @@ def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
 def _session_starts(part: Part) -> tuple[list[float], list[str | None]]:
     """When each session starts, and its sport."""
     sessions, changes = part.messages[SESSION], part.messages[SPORT]
-    marks = [(session.get("start_time"), session.get("sport")) for session in sessions]
+    marks = [(session.get("start_time"), _sport(session)) for session in sessions]
     if not sessions or (part.damage and len(changes) > len(sessions)):
         # Sessions are written last, so a cut file has only the messages that announce a sport.
         marks = []
         for change in changes:
-            if not marks or change.get("sport") != marks[-1][1]:
-                marks.append(((change["last_time"] or 0) + 0.5, change.get("sport")))
+            if not marks or _sport(change) != marks[-1][1]:
+                marks.append(((change["last_time"] or 0) + 0.5, _sport(change)))
     elif len(marks) == 1 and marks[0][1] is None and changes:
-        marks = [(None, changes[0].get("sport"))]
+        marks = [(None, _sport(changes[0]))]
     marks = sorted(marks, key=lambda mark: mark[0] or 0) or [(None, None)]
-    names = FIELD_TYPES["sport"].enum
-    sports = [None if code is None else names.get(code, f"sport {code}") for _, code in marks]
-    return [start or 0 for start, _ in marks], sports
+    return [start or 0 for start, _ in marks], [sport for _, sport in marks]
 
 
-def _sent_beats(messages: list[Message], first: float) -> tuple[Floats, Floats]:
-    """The intervals of `hrv` messages in ms, and about when each ended."""
-    beats = []
-    for message in messages:
-        intervals = [value for value in message.get("time", ()) if value is not None]
-        later_ms = sum(intervals)
-        for interval in intervals:
-            later_ms -= interval
-            beats.append((interval, (message["last_time"] or first) - later_ms / 1000))
-    rr_ms, stamps = np.array(beats, np.float64).reshape(-1, 2).T
-    return rr_ms, stamps
-
-
-def _stored_beats(messages: list[Message]) -> tuple[Floats, Floats]:
-    """The times and heart rates of `hr` messages, which a strap stores while out of reach.
-
-    Beats are stamped by the strap's own counter, in 1/1024 s, mostly with only its last 12 bits.
-    A message that has both a timestamp and the whole counter ties the two clocks together.
-    """
-    beats: list[tuple[float, float | None]] = []
-    counter, offset_s = 0, None
-    for message in messages:
-        ticks = [tick for tick in message.get("event_timestamp", ()) if tick is not None]
-        if ticks and message.get("timestamp") is not None:
-            fraction = (message.get("fractional_timestamp") or 0) / 32768
-            counter, offset_s = ticks[0], message["timestamp"] + fraction - ticks[0] / 1024
-        wrap = 2**32
-        if not ticks:
-            packed = [255 if b is None else b % 256 for b in message.get("event_timestamp_12", ())]
-            bits, wrap = int.from_bytes(packed, "little"), 2**12
-            ticks = [bits >> 12 * index for index in range(len(packed) * 8 // 12)]
-        for tick, bpm in zip(ticks, message.get("filtered_bpm", ()), strict=False):
-            if offset_s is not None and bpm is not None:
-                counter += (tick - counter) % wrap
-                beats.append((offset_s + counter / 1024, bpm))
-    times, heart_rate = np.array(beats, np.float64).reshape(-1, 2).T
-    times, first = np.unique(times, return_index=True)
-    return times, heart_rate[first]
-
-
-def _add_stored_beats(draft: Draft, times: Floats, heart_rate: Floats) -> None:
-    """Give each record without a heart rate that of the strap's nearest beat."""
-    assert draft.elapsed_s is not None
-    if len(times) < 2:
-        return
-    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, draft.elapsed_s)
-    own = draft.columns["heart_rate"]
-    close = abs(times[nearest] - draft.elapsed_s) <= NEAREST_BEAT_S
-    filled = close & ~(own > 0) & (heart_rate[nearest] > 0)
-    own[filled] = heart_rate[nearest[filled]]
-    if filled.any():
-        count = counted(int(filled.sum()), "reading")
-        draft.notes.assumed.append(f"the strap's stored beats give {count} that the watch missed")
-    if len(draft.rr_ms) == 0:
-        gaps, ends = np.diff(times), times[1:]
-        # The 12-bit counter wraps after 4 s, so a longer gap is a break and not a beat.
-        inside = (ends >= 0) & (ends <= draft.elapsed_s.max()) & (gaps < 4)
-        draft.rr_ms, draft.rr_stamps_s = gaps[inside] * 1000, ends[inside]
+def _sport(message: Message) -> str | None:
+    if (code := message.get("sport")) is None:
+        return None
+    sport = FIELD_TYPES["sport"].enum.get(code, f"sport {code}")
+    variety = FIELD_TYPES["sub_sport"].enum.get(message.get("sub_sport"))
+    is_indoor_run = variety in ("treadmill", "indoor_running")
+    return variety if is_indoor_run and sport in ("generic", "fitness_equipment") else sport
 
 
 def _without_records(parts: list[Part], strap: tuple[Floats, Floats]) -> list[Draft]:
@@ -204,7 +155,7 @@ def _without_records(parts: list[Part], strap: tuple[Floats, Floats]) -> list[Dr
     if len(times):
         draft = Draft(FORMAT, times - times[0], {"heart_rate": heart_rate.copy()})
         draft.start = moment(times[0] + FIT_EPOCH_S) if times[0] >= FIRST_DATE else None
-        _add_stored_beats(draft, times - times[0], heart_rate)
+        add_stored_beats(draft, times - times[0], heart_rate)
         return [draft]
-    rr_ms, _ = _sent_beats([message for part in parts for message in part.messages[HRV]], 0)
+    rr_ms, _ = sent_beats([message for part in parts for message in part.messages[HRV]], 0)
     return [Draft(FORMAT, rr_ms=rr_ms)] if len(rr_ms) else []

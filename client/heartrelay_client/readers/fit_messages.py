@@ -16,8 +16,8 @@ import numpy as np
 SPORT, SESSION, RECORD, HRV, HR = 12, 18, 20, 78, 132
 TIMESTAMP = 253
 _FIELDS = {
-    SPORT: {0: "sport"},
-    SESSION: {2: "start_time", 5: "sport"},
+    SPORT: {0: "sport", 1: "sub_sport"},
+    SESSION: {2: "start_time", 5: "sport", 6: "sub_sport"},
     RECORD: {
         0: "latitude",
         1: "longitude",

@@ -1,5 +1,6 @@
 """Polar's HRM files: sections of settings, then a row for each sample or each beat."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 
@@ -8,8 +9,8 @@ import numpy as np
 from heartrelay_client.readers.draft import Draft
 from heartrelay_client.readers.motion import METRES, METRES_PER_SECOND
 from heartrelay_client.readers.problems import NotARecordingError, quoted
-from heartrelay_client.readers.tables.layout import Table
 from heartrelay_client.readers.tables.numbers import read_numbers
+from heartrelay_client.readers.tables.table import Table
 from heartrelay_shared.errors import InputError
 
 BEAT_BY_BEAT = "238"
@@ -34,7 +35,9 @@ def read_hrm(text: str) -> list[Draft]:
     if not interval.isdecimal() or not 0 < int(interval[:9]) <= 3600:
         raise InputError(f"[Params] has the Interval {quoted(interval)}, which is not in seconds")
     names, imperial = (["rr"], False) if interval == BEAT_BY_BEAT else _channels(settings)
-    cells = [[row[i] if i < len(row) else "" for row in rows.values()] for i in range(len(names))]
+    cells: list[Sequence[str]] = [
+        [row[i] if i < len(row) else "" for row in rows.values()] for i in range(len(names))
+    ]
     table = Table(names, cells, list(rows))
     values = {name: read_numbers(table, index)[0] for index, name in enumerate(names)}
 

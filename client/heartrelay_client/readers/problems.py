@@ -1,5 +1,7 @@
 """What a reader has to say about a file, short of refusing it, and the kinds of refusal."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -39,3 +41,16 @@ def quoted(text: str) -> str:
 def listed(names: list[str], most: int = 8) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + more
+
+
+@contextmanager
+def named(name: str) -> Iterator[None]:
+    """Put the file's name before any error about it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(name):
+            raise
+        raise type(error)(f"{name}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror or error}") from error

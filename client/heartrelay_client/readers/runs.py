@@ -5,12 +5,12 @@ from typing import Unpack
 import numpy as np
 
 from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.readers.collecting import read_recordings
 from heartrelay_client.readers.draft import seconds_of
-from heartrelay_client.readers.duplicates import find_copies
-from heartrelay_client.readers.formats import read_recordings
+from heartrelay_client.readers.duplicates import find_copies, other_sport_of
+from heartrelay_client.readers.folders import natural_order
 from heartrelay_client.readers.problems import counted, listed
-from heartrelay_client.readers.sources import natural_order
-from heartrelay_client.readers.sports import RUNNING
+from heartrelay_client.readers.sports import DAILY_LIFE, RUNNING
 from heartrelay_client.recording import Recording
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
@@ -60,9 +60,16 @@ def select_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]
     """One person's runs, oldest first, and a line for each recording that was left out."""
     people = _people(recordings)
     runs, left_out = [], []
+    other_sports = [
+        each
+        for each in recordings
+        if each.sport not in (None, RUNNING, DAILY_LIFE, "other") and _has_heart_rate(each)
+    ]
     for recording in sorted(recordings, key=lambda recording: natural_order(recording.source)):
         if reason := _why_not_a_run(recording, people):
             left_out.append(f"{recording.source}: {reason}")
+        elif named := other_sport_of(recording, other_sports):
+            left_out.append(f"{recording.source}: {named.sport}, as its copy {named.source} says")
         else:
             runs.append(recording)
     copies = find_copies(runs)
@@ -85,7 +92,11 @@ def _why_not_a_run(recording: Recording, people: list[str]) -> str | None:
         )
     if recording.sport not in (None, RUNNING):
         return f"{recording.sport}, not running"
-    return "no heart rate" if np.isnan(recording.heart_rate_bpm).all() else None
+    return None if _has_heart_rate(recording) else "no heart rate"
+
+
+def _has_heart_rate(recording: Recording) -> bool:
+    return not np.isnan(recording.heart_rate_bpm).all()
 
 
 def _people(recordings: list[Recording]) -> list[str]:

@@ -1,89 +1,29 @@
-"""Finding and opening files, through any layers of gzip and zip, within the size limits.
-
-Nothing is unpacked under the name that an archive gives it.
-"""
+"""An open file, through any layers of gzip and within the size limits."""
 
 import gzip
 import io
 import os
-import re
-import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
-from heartrelay_client.readers.problems import UnsafeError, quoted
+from heartrelay_client.readers.limits import (
+    MB,
+    MOST_BYTES_IN_MEMORY,
+    MOST_LAYERS,
+    Allowance,
+    refuse_bomb,
+)
+from heartrelay_client.readers.problems import UnsafeError
 from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
 
-MB = 10**6
-MOST_BYTES = 32_000 * MB
-"""Of one file, unpacked. Ten years of Apple Health take up to about 10 GB."""
-MOST_BYTES_IN_MEMORY = 500 * MB
-"""Of a format that is not streamed: all but XML."""
-MOST_EXPANSION = 250
-"""Real exports unpack to at most about 50 times their size."""
-HARMLESS_BYTES = 32 * MB
-MOST_MEMBERS = 200_000
-MOST_LAYERS = 4
 HEAD_BYTES = 8192
 
-_LITTER = {"__macosx", "thumbs.db", "desktop.ini", "icon\r", "$recycle.bin", "@eadir"}
-_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, NotImplementedError)
-
-
-def files_in(path: PathLike) -> list[Path]:
-    """The file itself, or the files below a folder in natural order, less the system's litter."""
-    root = Path(path)
-    if not root.is_dir():
-        return [root]
-    files: list[Path] = []
-    seen: set[Path] = set()
-    for folder, subfolders, names in os.walk(root, followlinks=True):
-        real = Path(folder).resolve()
-        if real in seen:  # a link that leads in a circle
-            subfolders.clear()
-            continue
-        seen.add(real)
-        subfolders[:] = sorted(name for name in subfolders if not _is_litter(name))
-        files += (Path(folder, name) for name in names if not _is_litter(name))
-    return sorted(filter(Path.is_file, files), key=lambda file: natural_order(str(file)))
-
-
-def natural_order(name: str) -> tuple[list[str | int], str]:
-    """A sort key that puts run-2 before run-10."""
-    parts = re.split(r"(\d{1,30})", name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
-
-
-def _is_litter(name: str) -> bool:
-    return name.startswith((".", "~$")) or name.casefold() in _LITTER
-
-
-@dataclass
-class Allowance:
-    """The bytes that one file on disk may unpack to, over all its layers."""
-
-    packed: int
-    unpacked: int = 0
-
-    def check(self, more: int) -> None:
-        refuse_bomb(self.packed, self.unpacked + more)
-
-
-def refuse_bomb(packed: int, unpacked: int) -> None:
-    if unpacked > MOST_BYTES:
-        raise UnsafeError(f"is larger than the limit of {MOST_BYTES // MB:,} MB, unpacked")
-    if unpacked > max(HARMLESS_BYTES, MOST_EXPANSION * packed):
-        raise UnsafeError(
-            f"unpacks to more than the limit of {MOST_EXPANSION} times its size, as an archive "
-            "bomb does. If you trust it, unpack it first"
-        )
+ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, NotImplementedError)
 
 
 @dataclass
@@ -115,7 +55,7 @@ class Source:
         raise UnsafeError(f"is larger than the limit of {limit} MB for all but XML; split it")
 
 
-class _Unpacking(io.RawIOBase):
+class Unpacking(io.RawIOBase):
     """Counts what comes out of a compressed stream, and ends quietly where that is cut short."""
 
     def __init__(self, inner: Any, outer: Source, packed: Callable[[], int]) -> None:
@@ -139,7 +79,7 @@ class _Unpacking(io.RawIOBase):
         except EOFError:
             self._ended = True
             self._outer.warnings.append("the archive is cut short; read what came before")
-        except _DAMAGE as error:
+        except ARCHIVE_ERRORS as error:
             raise InputError(f"is a damaged archive: {error}") from error
         self._position += size
         self._outer.allowance.check(size)
@@ -164,88 +104,21 @@ def open_file(path: Path) -> Iterator[Source]:
             data = Source(str(path), stream, Allowance(0), beside).read()
             stream, size = io.BufferedReader(io.BytesIO(data)), len(data)
         refuse_bomb(size, size)
-        yield _without_gzip(Source(str(path), stream, Allowance(size), beside, size=size))
+        yield without_gzip(Source(str(path), stream, Allowance(size), beside, size=size))
 
 
-def _without_gzip(source: Source) -> Source:
+def without_gzip(source: Source) -> Source:
     if not source.head().startswith(b"\x1f\x8b"):
         return source
-    unpacked = _Unpacking(gzip.GzipFile(fileobj=source.stream), source, source.stream.tell)
+    unpacked = Unpacking(gzip.GzipFile(fileobj=source.stream), source, source.stream.tell)
     stream = io.BufferedReader(unpacked, HEAD_BYTES)
-    layers = _one_layer_down(source)
-    return _without_gzip(
+    layers = one_layer_down(source)
+    return without_gzip(
         Source(source.name, stream, source.allowance, source.beside, layers, None, source.warnings)
     )
 
 
-def _one_layer_down(source: Source) -> int:
+def one_layer_down(source: Source) -> int:
     if source.layers == MOST_LAYERS:
         raise UnsafeError(f"has archives nested deeper than the limit of {MOST_LAYERS}")
     return source.layers + 1
-
-
-class Archive:
-    """A zip file whose directory has passed the checks."""
-
-    def __init__(self, source: Source, file: IO[bytes]) -> None:
-        self.source, self.file = source, file
-        self._layers = _one_layer_down(source)
-        try:
-            self._zip = zipfile.ZipFile(file)
-        except (*_DAMAGE, ValueError, OSError) as error:
-            raise InputError(f"is a damaged or incomplete zip archive: {error}") from error
-        entries = self._zip.infolist()
-        if len(entries) > MOST_MEMBERS:
-            raise UnsafeError(f"holds more than the limit of {MOST_MEMBERS:,} files")
-        self.unpacked_size = sum(entry.file_size for entry in entries)
-        source.allowance.check(self.unpacked_size)
-        self._entries: dict[str, zipfile.ZipInfo] = {}
-        for entry in entries:
-            path = PurePosixPath(entry.filename.replace("\\", "/"))
-            if path.is_absolute() or ".." in path.parts or re.match(r"[A-Za-z]:/", str(path)):
-                raise UnsafeError(f"has a path that escapes the archive: {quoted(entry.filename)}")
-            refuse_bomb(entry.compress_size, entry.file_size)
-            if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                # Python unpacks the others without a bound on memory.
-                raise InputError("uses a compression other than deflate; unpack it first")
-            if entry.flag_bits & 1:
-                raise InputError("is locked with a password; unpack it first")
-            if not entry.filename.endswith("/") and not any(map(_is_litter, path.parts)):
-                name = str(path)
-                while name in self._entries:  # zip allows one name twice
-                    name += " (again)"
-                self._entries[name] = entry
-        self.names = sorted(self._entries, key=natural_order)
-        self.opened_beside: set[str] = set()
-        """The members that another member has read as a part of itself."""
-
-    @contextmanager
-    def open(self, name: str) -> Iterator[Source]:
-        def beside(relative: str) -> AbstractContextManager[Source | None]:
-            other = str(PurePosixPath(name).parent / relative)
-            self.opened_beside.add(other)
-            return self.open(other) if other in self._entries else nullcontext()
-
-        entry, outer = self._entries[name], self.source
-        try:
-            member = self._zip.open(entry)
-        except (*_DAMAGE, ValueError, OSError) as error:
-            raise InputError(f"is a damaged archive: {error}") from error
-        with member:
-            unpacked = _Unpacking(member, outer, lambda: entry.compress_size)
-            stream = io.BufferedReader(unpacked, HEAD_BYTES)
-            label = f"{outer.name}/{name}"
-            yield _without_gzip(
-                Source(label, stream, outer.allowance, beside, self._layers, entry.file_size)
-            )
-
-
-@contextmanager
-def open_archive(source: Source) -> Iterator[Archive]:
-    if source.stream.seekable():
-        yield Archive(source, source.stream)
-        return
-    # A zip is read from its end, which an archive inside another cannot reach.
-    with tempfile.SpooledTemporaryFile(64 * MB) as copy:
-        shutil.copyfileobj(source.stream, copy)
-        yield Archive(source, copy)

@@ -1,6 +1,7 @@
 """One name for running, whatever a file calls it."""
 
 import re
+import unicodedata
 
 RUNNING = "running"
 DAILY_LIFE = "daily life"
@@ -10,16 +11,20 @@ _RUNNING = re.compile(
     r"|\brun\b|(?<!lang)(?<!schuh)(?<!ski)laufen|laufband|hardlopen|carrera|correr|corrida|corsa"
     r"|löpning|juoksu|bieganie|бег|跑步|ランニング|달리기"
 )
+_OTHER_SPORT = re.compile(r"walk|hik|bik|cycl|ski|swim|wheelchair")
+"""As in "treadmill walking" and "ski run"."""
 _UNNAMED = {"", "generic", "unknown", "undefined", "none", "null", "nan", "n a", "all"}
 _STRAVA_CODES = {"1": "cycling", "4": "hiking", "9": RUNNING, "10": "walking"}
 
 
 def sport_named(text: str | None) -> str | None:
     """`running` for any kind of run, other sports in lower case, and None for no sport."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", (text or "")[:80])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", (text or "")[:80]))
     name = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
     if name.isdigit():
         return _STRAVA_CODES.get(name)
     if name in _UNNAMED:
         return None
-    return RUNNING if _RUNNING.search(name) else {"biking": "cycling"}.get(name, name)
+    if _RUNNING.search(name) and not _OTHER_SPORT.search(name):
+        return RUNNING
+    return {"biking": "cycling"}.get(name, name)

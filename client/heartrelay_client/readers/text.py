@@ -34,21 +34,17 @@ def preview(head: bytes) -> str | None:
 
 def decode(data: bytes, code_page: str = CODE_PAGES[0]) -> str:
     """The text, with Unix line ends. What is not Unicode is read in `code_page`."""
-    encoding = unicode_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode(code_page if encoding == "utf-8" else encoding, "replace")
+    text = data.decode(unicode_encoding(data) if is_unicode(data) else code_page, "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
 
 
 def is_unicode(data: bytes) -> bool:
+    """True also of UTF-8 with a stray byte: a code page seldom makes valid UTF-8 by chance."""
     if data.isascii() or unicode_encoding(data) != "utf-8":
         return True
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+    text = data.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return invalid <= beyond_ascii / 5

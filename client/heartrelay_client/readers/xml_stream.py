@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from xml.parsers import expat
 
+from heartrelay_client.readers.limits import MB
 from heartrelay_client.readers.problems import UnsafeError
-from heartrelay_client.readers.sources import MB, Source
+from heartrelay_client.readers.sources import Source
 from heartrelay_client.readers.text import unicode_encoding
 
 DEEPEST = 100

@@ -46,15 +46,18 @@ def command(
 
 
 def _in_full(found: "RecordingSummary", numbered: bool) -> str:
+    from heartrelay_client.readers.problems import counted
+
     heart_rate = speed = None
     if found.heart_rate_samples:
         heart_rate = (
-            f"{found.heart_rate_samples:,} readings, mean {found.mean_heart_rate_bpm:.1f} bpm, "
+            f"{counted(found.heart_rate_samples, 'reading')}, "
+            f"mean {found.mean_heart_rate_bpm:.1f} bpm, "
             f"from {found.min_heart_rate_bpm:.0f} to {found.max_heart_rate_bpm:.0f}"
         )
     if found.mean_speed_mps is not None:
         speed = (
-            f"{found.speed_samples:,} readings from the {found.speed_from}, "
+            f"{counted(found.speed_samples, 'reading')} from the {found.speed_from}, "
             f"mean {found.mean_speed_mps:.2f} m/s ({found.mean_speed_mps * 3.6:.1f} km/h)"
         )
     facts = [
@@ -64,10 +67,10 @@ def _in_full(found: "RecordingSummary", numbered: bool) -> str:
         ("start", found.start and f"{found.start:%Y-%m-%d %H:%M:%S %Z}".strip()),
         ("duration", _clock(found.duration_s)),
         ("heart rate", heart_rate),
-        ("beats", found.beat_intervals and f"{found.beat_intervals:,} intervals"),
+        ("beats", found.beat_intervals and counted(found.beat_intervals, "interval")),
         ("speed", speed),
         ("distance", found.distance_m and f"{found.distance_m / 1000:.2f} km"),
-        ("altitude", found.altitude_samples and f"{found.altitude_samples:,} readings"),
+        ("altitude", found.altitude_samples and counted(found.altitude_samples, "reading")),
         ("quality", ", ".join(found.quality_columns)),
         *(("assumed", line) for line in found.assumed),
         *(("dropped", line) for line in found.dropped),

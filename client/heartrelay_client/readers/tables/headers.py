@@ -13,6 +13,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
+@lru_cache(maxsize=4096)
 def squashed(text: str) -> str:
     """The same for `Heart Rate`, `heart_rate` and `HEARTRATE`."""
     return "".join(words_of(text))

@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from heartrelay_client.readers.problems import counted, quoted
+from heartrelay_client.readers.problems import Notes, counted, quoted
 from heartrelay_client.readers.tables.headers import is_unit
-from heartrelay_client.readers.tables.layout import Table
+from heartrelay_client.readers.tables.plain import PlainColumn
+from heartrelay_client.readers.tables.table import Table, table_of
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.errors import InputError
 
@@ -24,9 +26,17 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell) or _FAILED.fullmatch(cell))
 
 
+def is_empty(cells: Sequence[str]) -> bool:
+    if isinstance(cells, PlainColumn):
+        return bool(np.isnan(cells.values).all())
+    return all(map(is_missing, filter(None, cells)))
+
+
 def read_numbers(table: Table, column: int) -> tuple[Floats, str | None]:
     """A column's values, with NaN for a missing one, and any unit that is typed beside them."""
     cells = table.columns[column]
+    if isinstance(cells, PlainColumn):
+        return cells.values.copy(), None
     values, unit = None, None
     if table.separator == "," or _decimal_mark(table) != ",":
         with suppress(ValueError):
@@ -115,3 +125,10 @@ def _likely_mark(table: Table, column: int, digits: dict[str, str]) -> str:
             f"{quoted(cell)} is read as a decimal mark; if it marks thousands, save without it"
         )
     return mark
+
+
+def numbers_in(name: str, cells: Sequence[object], notes: Notes) -> Floats:
+    """The values of a list that stands alone, such as JSON's, read as a column's are."""
+    table = table_of([name], [(cell,) for cell in cells])
+    table.notes = notes
+    return read_numbers(table, 0)[0] if cells else np.empty(0)

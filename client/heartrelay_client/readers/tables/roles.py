@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -15,17 +16,20 @@ from heartrelay_client.readers.tables.headers import (
     unit_at_end,
     words_of,
 )
-from heartrelay_client.readers.tables.layout import Table
-from heartrelay_client.readers.tables.numbers import is_missing, read_numbers
+from heartrelay_client.readers.tables.numbers import is_empty, is_missing, read_numbers
+from heartrelay_client.readers.tables.separators import SPACES
+from heartrelay_client.readers.tables.table import Table
 from heartrelay_shared.errors import InputError
 
-FITABASE = "Fitabase CSV"
+FITABASE, ACTIVITY_LIST = "Fitabase CSV", "list of activities"
 _LAYOUTS = {
     FITABASE: {"id", "time", "value"},
+    ACTIVITY_LIST: {"activityid", "activitydate", "elapsedtime"},  # in Strava's export
     "Actiheart": {"bpm", "max1", "min1"},
     "Polar Flow CSV": {"samplerate", "time", "hrbpm"},
     "Polar sensor logger": {"phonetimestamp"},
 }
+_NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[^\d:]*")
 _SAYS_NOTHING = re.compile(r"|values?|data|x|y|v[12]|intervals?(ms|s)?|ms|s")
 
 
@@ -62,7 +66,7 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
     rivals: dict[str, list[Column]] = {}
     for index, name in enumerate(table.header):
         meaning = meaning_of(name)
-        if meaning and index not in taken and not all(map(is_missing, table.columns[index])):
+        if meaning and index not in taken and not is_empty(table.columns[index]):
             rivals.setdefault(meaning.role, []).append(Column(index, meaning))
     for role, displaced in (("time", "elapsed"), ("speed", "pace"), ("pace", "speed")):
         if role in chosen:
@@ -113,7 +117,7 @@ def _best(table: Table, rivals: list[Column]) -> Column:
         tied = [column for column in rivals if column.meaning.exact == best.meaning.exact]
         if role == "rr" and best.meaning.exact:
             return best  # the same beats in two units
-        if any(table.columns[column.index] != table.columns[best.index] for column in tied):
+        if len(tied) > 1 and len({tuple(table.columns[column.index]) for column in tied}) > 1:
             names = [table.header[column.index] for column in tied]
             raise InputError(
                 f"columns {listed(names)} could each be the {role.replace('_', ' ')}. "
@@ -123,9 +127,9 @@ def _best(table: Table, rivals: list[Column]) -> Column:
 
 
 def is_numeric(table: Table, index: int) -> bool:
-    """Whether a column starts as a column of numbers does."""
-    filled = (cell for cell in table.columns[index] if not is_missing(cell))
-    return bool(re.fullmatch(r"\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[^\d:]*", next(filled, "")))
+    """Whether most of a column's first cells are numbers."""
+    first = list(islice((cell for cell in table.columns[index] if not is_missing(cell)), 9))
+    return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in first) > len(first)
 
 
 def _could_be_times(table: Table, index: int) -> bool:
@@ -154,6 +158,8 @@ def guess_unnamed(table: Table, roles: dict[str, Column]) -> None:
     """Give a role to a lone column whose header says nothing, if its values leave no doubt."""
     if roles.keys() & set(MEASURES):
         return
+    if table.separator == SPACES and len(table.header) == 2 and not roles:
+        table.header = ["", ""]  # a title of two words looks like a header
     found = value_columns(table, roles)
     if len(found) != 1:
         return

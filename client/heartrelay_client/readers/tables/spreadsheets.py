@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Iterator
 from datetime import timedelta
 
+from heartrelay_client.readers.archives import Archive
+from heartrelay_client.readers.limits import MB, MOST_BYTES_IN_MEMORY
 from heartrelay_client.readers.problems import UnsafeError
-from heartrelay_client.readers.sources import MB, MOST_BYTES_IN_MEMORY, Archive
-from heartrelay_client.readers.tables.layout import MOST_COLUMNS, Row
+from heartrelay_client.readers.tables.table import MOST_COLUMNS, Row
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
 from heartrelay_shared.errors import InputError
 

@@ -16,9 +16,10 @@ from heartrelay_client.readers.motion import (
 )
 from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.tables.headers import unit_named
-from heartrelay_client.readers.tables.layout import Table
 from heartrelay_client.readers.tables.numbers import read_numbers
+from heartrelay_client.readers.tables.plain import PlainColumn
 from heartrelay_client.readers.tables.roles import Column, is_numeric
+from heartrelay_client.readers.tables.table import Table
 from heartrelay_shared.arrays import Floats, Ints
 from heartrelay_shared.errors import InputError
 
@@ -59,7 +60,7 @@ def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
         rows = rows.repeat(list(map(len, beats)))
         flat = [beat for cell in beats for beat in cell]
         lines = [table.lines[row] for row in rows.tolist()]
-        table = replace(table, header=[table.header[column.index]], columns=[flat], lines=lines)
+        table = replace(table.only(column.index, flat), lines=lines)
         column = replace(column, index=0)
     values, stated = _read(table, column)
     unit = "s" if is_in_seconds(values) else "ms"
@@ -93,7 +94,7 @@ def _confidence(table: Table, column: Column) -> Floats:
 def _read_pace(table: Table, column: Column) -> tuple[Floats, str | None]:
     """Numbers, of which any written as 5:30 are turned to minutes."""
     cells = table.columns[column.index]
-    if not re.search("[:'′’]", "".join(cells)):
+    if isinstance(cells, PlainColumn) or not re.search("[:'′’]", "".join(cells)):
         return _read(table, column)
     minutes, unit = {}, column.meaning.unit
     for cell in set(cells):
@@ -103,8 +104,7 @@ def _read_pace(table: Table, column: Column) -> tuple[Floats, str | None]:
             minutes[cell] = f"{value / 60 if value >= 120 and found[1] else value:.12f}"
             unit = unit_named("pace", found[4]) or unit
     plain = [minutes.get(cell, cell) for cell in cells]
-    alone = replace(table, header=[table.header[column.index]], columns=[plain])
-    return read_numbers(alone, 0)[0], unit and unit.replace("s/", "min/")
+    return read_numbers(table.only(column.index, plain), 0)[0], unit and unit.replace("s/", "min/")
 
 
 def _to_speed(values: Floats, unit: str) -> Floats:
@@ -133,12 +133,13 @@ def _motion(
         _read(table, roles["distance"]) if "distance" in roles else (None, None)
     )
     distance_unit = distance_unit or options.get("distance_unit")
+    rates = [roles[role] for role in ("speed", "pace") if role in roles]
     if distance is not None and distance_unit:
         found["distance"] = distance * METRES[distance_unit]
         _note_unit(table, roles["distance"], distance_unit, "m")
         if seconds is not None:
             reference = speed_from_distance(seconds, found["distance"])
-    if rates := [roles[role] for role in ("speed", "pace") if role in roles]:
+    if rates:
         column = max(rates, key=lambda rate: rate.meaning.unit is not None)
         found["speed"] = reference = _speed(table, column, reference, options)
     if distance is not None and not distance_unit:
