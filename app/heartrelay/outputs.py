@@ -21,8 +21,11 @@ def require_writable(out: Path) -> None:
 
 
 def write_outputs(result: "Result", out: Path) -> None:
+    from heartrelay.reports.study import write_study_report
+
     result.model.save(out / "model.json")
     write_atomically(out / "result.json", json.dumps(overview(result), indent=1) + "\n")
+    write_study_report(result, out / "report.html")
 
 
 def overview(result: "Result") -> dict[str, object]:

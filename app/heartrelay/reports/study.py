@@ -1,0 +1,162 @@
+"""The study report. It is made from the `Result` alone, so it holds only what the server knows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+
+from heartrelay import wording
+from heartrelay.reports.charts import line_chart
+from heartrelay.reports.coefficients import coefficient_tables
+from heartrelay.reports.markup import Html, figures, folded, note, section, table, tag, write_page
+from heartrelay_client.forecasts import forecast
+from heartrelay_client.recording import Recording
+from heartrelay_client.series import Series
+from heartrelay_server.result import Result
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.model import Model
+
+MOST_NAMES = 500
+EASY_MPS, BRISK_MPS = 2.5, 3.5
+STEP_AT_S, SHOWN_BEFORE_S, SHOWN_AFTER_S = 900, 120, 600
+
+
+def write_study_report(result: Result, path: PathLike) -> None:
+    synthetic = "These people are synthetic. The figures say nothing about real runners."
+    write_page(
+        path,
+        "Heart-rate study report",
+        tag("p", synthetic, class_="notice") if result.model.synthetic else "",
+        tag("p", wording.headline(result)),
+        _key_figures(result),
+        _errors(result),
+        _step_response(result.model),
+        section("Coefficients, and the spread between people", coefficient_tables(result.model)),
+        _convergence(result),
+        _people(result),
+        _settings(result),
+    )
+
+
+def _key_figures(result: Result) -> Html:
+    tiles = [(f"{len(result.people):,}", f"took part, {len(result.left_out):,} left out")]
+    tiles += [
+        (
+            f"{math.sqrt(errors.by_person):.1f} bpm",
+            f"RMS error, {wording.horizon_name(errors.horizon_s)}; "
+            f"baseline {math.sqrt(errors.baseline_by_person):.1f}",
+        )
+        for errors in result.errors
+    ]
+    return figures(tiles)
+
+
+def _errors(result: Result) -> Html:
+    title = "Error beside the baselines"
+    if not result.errors:
+        none_held_out = "No run was held out, so no error was measured."
+        scope = wording.scope_of_errors(result) if result.training.holdout else none_held_out
+        return section(title, tag("p", scope))
+    rows = [
+        (name, *cells)
+        if cells[-1]
+        else [tag("span", cell, class_="note") for cell in (name, *cells)]
+        for name, *cells in wording.error_rows(result)
+    ]
+    return section(
+        title,
+        tag("p", wording.scope_of_errors(result)),
+        table(wording.ERROR_COLUMNS, rows),
+        note(
+            f"Each device scored the latest {result.training.holdout:.0%} of its own runs. "
+            "By time, each reading counts alike; by person, each person does."
+        ),
+    )
+
+
+def _step_response(model: Model) -> Html:
+    seconds = np.arange(STEP_AT_S + SHOWN_AFTER_S + 1.0)
+    speeds = np.where(seconds < STEP_AT_S, EASY_MPS, BRISK_MPS)
+    plan = forecast(model, Series.of(Recording.from_arrays(speed_mps=speeds)), None)
+    shown = slice(STEP_AT_S - SHOWN_BEFORE_S, None, 4)
+    before, after = plan.predicted_bpm[[STEP_AT_S - 1, -1]]
+    whose = "a person it has never seen" if model.method == "eb" else "anyone"
+    return section(
+        "Response to a step in speed",
+        tag(
+            "p",
+            f"After {STEP_AT_S // 60} minutes on the flat at {EASY_MPS} m/s, a runner speeds up "
+            f"to {BRISK_MPS} m/s. The model expects {before:.0f} bpm before the step, and "
+            f"{after:.0f} bpm {SHOWN_AFTER_S // 60} minutes later.",
+        ),
+        line_chart(
+            (seconds[shown] - STEP_AT_S) / 60,
+            plan.predicted_bpm[shown],
+            band=(plan.lower_bpm[shown], plan.upper_bpm[shown]),
+            x_label="Minutes since the step",
+            y_label="Heart rate (bpm)",
+        ),
+        note(f"The band is where the model puts 95% of readings for {whose}."),
+    )
+
+
+def _convergence(result: Result) -> Html:
+    evidence = np.array(result.log_evidence)
+    if len(evidence) < 3:
+        exact = "This method is exact after one pass, so there is nothing to converge."
+        few = f"The log evidence after {wording.counted(result.rounds, 'round')} is {{:,.1f}}."
+        return section(
+            "Convergence", tag("p", few.format(evidence[-1]) if len(evidence) else exact)
+        )
+    return section(
+        "Convergence",
+        line_chart(
+            np.arange(2.0, len(evidence) + 1),
+            evidence[1:] - evidence[-1],
+            x_label="Round",
+            y_label="Log evidence, less the last",
+        ),
+        note(
+            f"The log evidence went from {evidence[0]:,.1f} under the vague prior of round 1, "
+            f"which is not drawn, to {evidence[-1]:,.1f}. It jumps where someone drops out."
+        ),
+    )
+
+
+def _people(result: Result) -> Html:
+    names = ", ".join(result.people[:MOST_NAMES]) + _the_rest(len(result.people))
+    return section(
+        "Who took part",
+        tag("p", names),
+        _reasons("Left out of the model", result.left_out),
+        _reasons("In the model, but lost before the end", result.lost_afterwards),
+        "" if result.left_out or result.lost_afterwards else note("No one dropped out."),
+    )
+
+
+def _reasons(title: str, reasons: Mapping[str, str]) -> str:
+    if not reasons:
+        return ""
+    rows = table(("person", "why"), list(reasons.items())[:MOST_NAMES], numeric=False)
+    rest = note(_the_rest(len(reasons)).removeprefix(", "))
+    return folded(f"{title}: {len(reasons):,}", rows, rest, is_open=True)
+
+
+def _the_rest(count: int) -> str:
+    return f", and {count - MOST_NAMES:,} more in result.json" if count > MOST_NAMES else ""
+
+
+def _settings(result: Result) -> Html:
+    training = asdict(result.training)
+    settings = training.pop("specification") | training
+    seen = (
+        "The server saw only masked messages and their sums."
+        if result.training.secure
+        else "The server saw each device's parameters and error sums, and no recording."
+    )
+    return section(
+        "How it was trained",
+        tag("p", f"{seen} {wording.cost(result)}"),
+        note(", ".join(f"{name.replace('_', '-')} {value}" for name, value in settings.items())),
+    )
