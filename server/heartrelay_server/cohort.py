@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
-from heartrelay_server.grids.direct import REJECTED
+from heartrelay_server.grids.direct import REJECTED, DirectGrid
 from heartrelay_server.journal import Journal
 from heartrelay_server.patience import Patience
 from heartrelay_shared import flower, wire
@@ -76,7 +76,9 @@ class Cohort:
         asked = list(pending.items())
         self.bytes_sent += sum(len(task) for _, task in asked)
         messages = (flower.message_to(self.members[name], task) for name, task in asked)
-        for message in self._grid.send_and_receive(messages, timeout=self.patience.timeout_s):
+        # Ours take them one at a time, which saves memory. Flower's goes through them twice.
+        outgoing = messages if isinstance(self._grid, DirectGrid) else list(messages)
+        for message in self._grid.send_and_receive(outgoing, timeout=self.patience.timeout_s):
             name = self._names.get(message.metadata.src_node_id, "")
             if name not in pending or (message.has_error() and message.error.code != REJECTED):
                 continue

@@ -27,8 +27,11 @@ from heartrelay_shared.structure import structure_of
 METHODS = {"eb": empirical_bayes, "relay": relay, "fedavg": fedavg}
 
 
-def every_node(grid: flower.Grid) -> dict[str, int]:
-    return {f"node {node}": node for node in grid.get_node_ids()}
+def every_node(grid: flower.Grid, at_least: int = 0) -> dict[str, int]:
+    """The roll call of Flower's own runtimes, whose nodes arrive in their own time."""
+    while len(nodes := list(grid.get_node_ids())) < at_least:
+        time.sleep(0.2)
+    return {f"node {node}": node for node in nodes}
 
 
 @dataclass(kw_only=True)

@@ -62,20 +62,36 @@ def empty_run() -> Run:
     return Run.create_empty(_RUN_ID)
 
 
-def remember(context: Context, payload: bytes) -> None:
+def remember(context: Context, payload: bytes, topic: str = _RECORD) -> None:
     """Keep bytes until the node's next message, which may be handled by another process."""
-    context.state[_RECORD] = ConfigRecord({"payload": payload})
+    context.state[topic] = ConfigRecord({"payload": payload})
 
 
-def recall(context: Context) -> bytes:
-    return _payload(context.state)
+def recall(context: Context, topic: str = _RECORD) -> bytes:
+    return _payload(context.state, topic)
+
+
+def simulate_on_ray(server_app: ServerApp, client_app: ClientApp, nodes: int) -> None:
+    """Flower's simulation engine, on the Ray that this process has started or attached to."""
+    from flwr.simulation.run_simulation import EventType, _run_simulation  # type: ignore[attr-defined]
+
+    try:
+        _run_simulation(
+            nodes,
+            EventType.PYTHON_API_RUN_SIMULATION_LEAVE,
+            client_app,
+            server_app,
+            backend_config={"client_resources": {"num_cpus": 1, "num_gpus": 0}},
+        )
+    finally:
+        TaskIdentity._run_id = TaskIdentity._task_id = TaskIdentity._node_id = None
 
 
 def _content(payload: bytes) -> RecordDict:
     return RecordDict({_RECORD: ConfigRecord({"payload": payload})})
 
 
-def _payload(records: RecordDict) -> bytes:
-    record = records.get(_RECORD)
+def _payload(records: RecordDict, topic: str = _RECORD) -> bytes:
+    record = records.get(topic)
     payload = record.get("payload") if isinstance(record, ConfigRecord) else None
     return payload if isinstance(payload, bytes) else b""

@@ -11,6 +11,7 @@ ModelKind = Literal["arx", "response"]
 Cleaning = Literal["gp", "iqr", "none"]
 Noise = Literal["iid", "laplacian", "varying", "blocks"]
 EStep = Literal["monte-carlo", "exact"]
+Engine = Literal["in-process", "ray"]
 
 DEFAULT_MODEL: ModelKind = "arx"
 DEFAULT_NOISE: dict[ModelKind, Noise] = {"arx": "iid", "response": "iid"}

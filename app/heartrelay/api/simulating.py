@@ -6,22 +6,27 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
-from heartrelay.outputs import personal_model_path, require_writable, write_outputs
+from heartrelay.outputs import require_writable, write_outputs
 from heartrelay.simulation.in_process import run_in_process
+from heartrelay.simulation.owner import Owner
 from heartrelay.simulation.people import SYNTHETIC_LABEL, people_in, people_of
 from heartrelay.simulation.summaries import summarised
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.sources import Source
-from heartrelay_client.device.participant import Participant
 from heartrelay_client.policy import Policy
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.recording import Recording
 from heartrelay_server.coordinator import Coordinator
 from heartrelay_server.result import Result
 from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
 from heartrelay_shared.progress import Progress, silent
-from heartrelay_shared.settings import Training, TrainingOptions, require_share
+from heartrelay_shared.settings import (
+    Engine,
+    Training,
+    TrainingOptions,
+    require_choice,
+    require_share,
+)
 
 if TYPE_CHECKING:
     from heartrelay.synthetic.fleet import SyntheticFleet
@@ -37,6 +42,8 @@ def simulate(
     out: PathLike | None = None,
     policy: Policy | None = None,
     dropout: float = 0.0,
+    engine: Engine = "in-process",
+    ray_address: str | None = None,
     progress: Progress = silent,
     **options: Unpack[SimulateOptions],
 ) -> Result:
@@ -45,6 +52,7 @@ def simulate(
     `fleet` is a folder with a subfolder for each person, their recordings by name, or a
     `SyntheticFleet`. `out` receives model.json, result.json, report.html and, except for a
     `SyntheticFleet`, each personal model. `dropout` is the chance that a device misses a message.
+    The "ray" `engine` is Flower's, on this machine or on the cluster at `ray_address` (HOST:PORT).
     """
     given: dict[str, Any] = dict(options)
     reading = cast(
@@ -52,6 +60,7 @@ def simulate(
     )
     training = Training.from_options(**given)
     require_share("dropout", dropout)
+    require_choice("engine", engine, Engine)
     if out is not None:
         require_writable(Path(out))
     sources, synthetic = _sources(fleet, reading)
@@ -61,13 +70,14 @@ def simulate(
         synthetic=synthetic,
         publish=None if out is None else partial(write_outputs, out=Path(out)),
     )
-    participants = {
-        name: Participant(source, policy or Policy())
-        for name, source in summarised(sources, training, progress).items()
-    }
-    if out is not None and isinstance(fleet, str | os.PathLike | Mapping):
-        for name, participant in participants.items():
-            participant.keep = partial(Model.save, path=personal_model_path(Path(out), name))
+    keeps_models = out is not None and isinstance(fleet, str | os.PathLike | Mapping)
+    owner = Owner(policy or Policy(), Path(out).absolute() if out and keeps_models else None)
+    if engine == "ray" or ray_address is not None:
+        from heartrelay.simulation.on_ray import run_on_ray
+
+        return run_on_ray(coordinator, sources, owner, dropout, ray_address)
+    ready = summarised(sources, training, progress)
+    participants = {name: owner.participant(name, source) for name, source in ready.items()}
     return run_in_process(coordinator, participants, dropout)
 
 

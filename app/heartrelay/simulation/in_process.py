@@ -7,26 +7,26 @@ from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.participant import Participant
 from heartrelay_server.coordinator import Coordinator
 from heartrelay_server.grids.in_process import InProcessGrid
+from heartrelay_server.grids.lossy import LossyGrid
 from heartrelay_server.result import Result
 from heartrelay_shared.progress import log
 
 
-def grid_of(
-    participants: Mapping[str, Participant], *, dropout: float = 0.0, seed: int = 0
-) -> tuple[InProcessGrid, dict[str, int]]:
+def grid_of(participants: Mapping[str, Participant]) -> tuple[InProcessGrid, dict[str, int]]:
     """The grid, and each person's node on it."""
     by_node = list(participants.values())
     app = client_app(lambda context: by_node[context.node_id])
     nodes = {name: node for node, name in enumerate(participants)}
-    return InProcessGrid(app, len(by_node), dropout=dropout, seed=seed), nodes
+    return InProcessGrid(app, len(by_node)), nodes
 
 
 def run_in_process(
     coordinator: Coordinator, participants: Mapping[str, Participant], dropout: float = 0.0
 ) -> Result:
-    grid, nodes = grid_of(participants, dropout=dropout, seed=coordinator.training.seed)
+    grid, nodes = grid_of(participants)
+    lossy = LossyGrid(grid, dropout, coordinator.training.seed)
     try:
-        return replace(coordinator, roll_call=lambda _: nodes).run(grid)
+        return replace(coordinator, roll_call=lambda _: nodes).run(lossy)
     finally:
         for name, participant in participants.items():
             # Here the operator owns the devices too, and may see what they did not send.

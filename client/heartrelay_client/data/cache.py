@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,18 @@ class Entry(NamedTuple):
     """Anything that JSON can hold."""
     arrays: dict[str, NDArray[Any]]
 
+    def to_bytes(self) -> bytes:
+        facts = np.frombuffer(json.dumps(self.facts).encode(), dtype=np.uint8)
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, facts=facts, **self.arrays)
+        return archive.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            arrays = dict(archive)
+        return cls(json.loads(arrays.pop("facts").tobytes()), arrays)
+
 
 def _default_folder() -> Path:
     if folder := os.environ.get("HEARTRELAY_CACHE"):
@@ -45,22 +57,18 @@ class Cache:
     def load(self, key: str) -> Entry | None:
         path = self.folder / f"{key}.npz"
         try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                arrays = dict(archive)
+            entry = Entry.from_bytes(path.read_bytes())
             with suppress(OSError):
                 path.touch()
-            return Entry(json.loads(arrays.pop("facts").tobytes()), arrays)
+            return entry
         except (OSError, EOFError, ValueError, KeyError, NotImplementedError, zipfile.BadZipFile):
             return None
 
     def store(self, key: str, entry: Entry) -> None:
-        facts = np.frombuffer(json.dumps(entry.facts).encode(), dtype=np.uint8)
-        archive = io.BytesIO()
-        np.savez(archive, allow_pickle=False, facts=facts, **entry.arrays)
         with suppress(OSError, InputError):
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             path = self.folder / f"{key}.npz"
-            write_atomically(path, archive.getvalue(), private=True, durable=False)
+            write_atomically(path, entry.to_bytes(), private=True, durable=False)
 
     def prune(self) -> None:
         """Delete the entries that have long gone unused, and no other file."""

@@ -31,18 +31,18 @@ class Files:
 
     def cached(self, specification: Specification, holdout: float) -> Summary | None:
         entry = self.cache.load(self._key(files_in(self.path), specification, holdout))
-        return _from_entry(entry) if entry else None
+        return summary_from_entry(entry) if entry else None
 
     def summary(self, specification: Specification, holdout: float) -> Summary:
         files = files_in(self.path)
         key = self._key(files, specification, holdout)
         if entry := self.cache.load(key):
-            return _from_entry(entry)
+            return summary_from_entry(entry)
         recordings, unreadable = read_files(files, self.options, self.cache)
         runs, left_out = usable_runs(recordings)
         summary = summarise(runs, specification, holdout, self.cache)
         summary = replace(summary, notices=(*unreadable, *left_out, *summary.notices))
-        self.cache.store(key, _to_entry(summary))
+        self.cache.store(key, summary_to_entry(summary))
         return summary
 
     def _key(self, files: list[Path], specification: Specification, holdout: float) -> str:
@@ -50,7 +50,7 @@ class Files:
         return key_of(code_version("**/*.py"), contents, specification, float(holdout))
 
 
-def _to_entry(summary: Summary) -> Entry:
+def summary_to_entry(summary: Summary) -> Entry:
     held_out = list(summary.held_out)
     facts = {
         "counts": [(data.weight, data.rows) for data in summary.statistics],
@@ -65,7 +65,7 @@ def _to_entry(summary: Summary) -> Entry:
     return Entry(facts, arrays)
 
 
-def _from_entry(entry: Entry) -> Summary:
+def summary_from_entry(entry: Entry) -> Summary:
     facts, arrays = entry
     return Summary(
         tuple(Statistics(arrays[f"root {i}"], *counts) for i, counts in enumerate(facts["counts"])),

@@ -11,6 +11,7 @@ from heartrelay.cli.terminal import progress_bars
 from heartrelay.cli.training_options import with_training_options
 from heartrelay_client.policy import Policy
 from heartrelay_shared.errors import InputError
+from heartrelay_shared.settings import Engine
 
 
 @with_reading_options
@@ -31,6 +32,12 @@ def command(
     dropout: Annotated[
         float, typer.Option(help="The chance that a device misses a message.")
     ] = 0.0,
+    engine: Annotated[
+        Engine, typer.Option(help="Where the devices run; ray is Flower's simulation engine.")
+    ] = "in-process",
+    ray_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Use this Ray cluster as the engine.")
+    ] = None,
     min_rows: MinRows = Policy.min_rows,
     as_json: AsJson = False,
     **options: Any,
@@ -50,6 +57,8 @@ def command(
             out=out,
             policy=Policy(min_rows=min_rows),
             dropout=dropout,
+            engine=engine,
+            ray_address=ray_address,
             progress=progress,
             **options,
         )

@@ -1,0 +1,100 @@
+"""A fleet on Flower's Ray simulation engine, where any worker may get any node's next message."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+from heartrelay.simulation.owner import Owner
+from heartrelay.simulation.ray_session import ray_session
+from heartrelay.simulation.summaries import Ready
+from heartrelay_client.data.cache import Entry
+from heartrelay_client.data.sources import Source, summary_from_entry, summary_to_entry
+from heartrelay_client.device.client_app import client_app
+from heartrelay_client.device.participant import Participant
+from heartrelay_server.coordinator import Coordinator, every_node
+from heartrelay_server.grids.lossy import LossyGrid
+from heartrelay_server.result import Result
+from heartrelay_shared import flower
+from heartrelay_shared.errors import StudyError
+from heartrelay_shared.progress import Progress, log
+from heartrelay_shared.settings import Training
+
+NODES_A_BATCH = 64
+
+
+def run_on_ray(
+    coordinator: Coordinator,
+    sources: Mapping[str, Source],
+    owner: Owner,
+    dropout: float,
+    address: str | None,
+) -> Result:
+    training = coordinator.training
+    server_app = flower.ServerApp()
+
+    @server_app.main()
+    def main(grid: flower.Grid, context: flower.Context) -> None:
+        nodes = _seat_people(grid, list(sources), coordinator.progress)
+        seated = replace(coordinator, roll_call=lambda _: nodes)
+        seated.conduct(LossyGrid(grid, dropout, training.seed))
+
+    with ray_session(address):
+        import ray
+
+        # Flower copies the ClientApp into every message, so it holds only a reference to the fleet.
+        fleet = ray.put(dict(sources))
+        devices = client_app(partial(_participant, fleet, owner))
+        devices.query()(partial(_take_seat, fleet, training))
+        flower.simulate_on_ray(server_app, devices, len(sources))
+    if coordinator.journal.result is None:
+        raise StudyError("Flower's simulation engine stopped early; its log above says why")
+    return coordinator.journal.result
+
+
+def _seat_people(grid: flower.Grid, names: list[str], progress: Progress) -> dict[str, int]:
+    """Tell each node whose device it is, which has it read and clean that person's runs."""
+    nodes = dict(zip(names, every_node(grid, len(names)).values(), strict=True))
+    for done in range(0, len(names), NODES_A_BATCH):
+        progress("Reading and cleaning", done, len(names))
+        batch = names[done : done + NODES_A_BATCH]
+        messages = [flower.message_to(nodes[n], json.dumps(n).encode(), "query") for n in batch]
+        for reply in grid.send_and_receive(messages):
+            if reply.has_error():
+                last_line = (reply.error.reason or "").strip().rpartition("\n")[2]
+                raise StudyError(f"a Ray worker failed; has it this heartrelay? {last_line}")
+            for notice in json.loads(flower.payload_of(reply)):
+                log.warning("%s", notice)
+    progress("Reading and cleaning", len(names), len(names))
+    return nodes
+
+
+def _take_seat(
+    fleet: Any, training: Training, message: flower.Message, context: flower.Context
+) -> flower.Message:
+    """The summary goes into the node's state, so that no worker cleans the same runs again."""
+    flower.remember(context, flower.payload_of(message), "name")
+    name = json.loads(flower.payload_of(message))
+    source = _sources(fleet)[name]
+    try:
+        summary = source.summary(training.specification, training.holdout)
+    except Exception as error:
+        notices = [f"{name} failed: {error}"]
+    else:
+        notices = list(summary.notices)
+        flower.remember(context, summary_to_entry(summary).to_bytes(), "summary")
+    return flower.reply_to(message, json.dumps(notices).encode())
+
+
+def _participant(fleet: Any, owner: Owner, context: flower.Context) -> Participant:
+    name, kept = json.loads(flower.recall(context, "name")), flower.recall(context, "summary")
+    source = Ready(summary_from_entry(Entry.from_bytes(kept))) if kept else _sources(fleet)[name]
+    return owner.participant(name, source)
+
+
+@lru_cache(maxsize=1)
+def _sources(fleet: Any) -> dict[str, Source]:
+    import ray
+
+    return ray.get(fleet)

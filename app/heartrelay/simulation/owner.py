@@ -1,0 +1,22 @@
+"""What whoever runs a simulation decides for all of its devices."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from heartrelay.outputs import personal_model_path
+from heartrelay_client.data.sources import Source
+from heartrelay_client.device.participant import Participant
+from heartrelay_client.policy import Policy
+from heartrelay_shared.model import Model
+
+
+@dataclass(frozen=True)
+class Owner:
+    policy: Policy
+    out: Path | None
+    """The folder for personal models, if they are kept."""
+
+    def participant(self, name: str, source: Source) -> Participant:
+        keep = self.out and partial(Model.save, path=personal_model_path(self.out, name))
+        return Participant(source, self.policy, keep)
