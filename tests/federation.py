@@ -79,13 +79,3 @@ class Meddled:
 class _LossyGrid(InProcessGrid):
     def send_and_receive(self, messages, *, timeout=None):
         return [reply for reply in super().send_and_receive(messages) if reply is not None]
-
-
-def difference(one, other):
-    """The largest difference between two models, relative to the size of what is compared."""
-    gaps = []
-    for ours, theirs in zip(one.posteriors, other.posteriors, strict=True):
-        for name in ("mean", "precision", "shape", "rate"):
-            a, b = getattr(ours, name), getattr(theirs, name)
-            gaps.append(np.max(np.abs(a - b)) / np.max(np.abs(b)))
-    return max(gaps)

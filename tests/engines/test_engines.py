@@ -4,10 +4,10 @@ import json
 import shutil
 import socket
 
-import numpy as np
 import pytest
 
 import heartrelay
+from benchmarks.kills import difference
 from tests.manual import ROOT, blocks, run_script
 
 pytestmark = pytest.mark.engines
@@ -25,10 +25,7 @@ def fleet(tmp_path):
 
 
 def assert_same(model, expected):
-    for ours, theirs in zip(model.posteriors, expected.posteriors, strict=True):
-        np.testing.assert_allclose(ours.mean, theirs.mean, rtol=1e-6, atol=1e-8)
-        np.testing.assert_allclose(ours.precision, theirs.precision, rtol=1e-6, atol=1e-6)
-        assert ours.rate == pytest.approx(theirs.rate, rel=1e-6)
+    assert difference(model, expected) < 1e-8
 
 
 def test_the_manuals_supernodes_give_the_same_model(fleet, tmp_path):

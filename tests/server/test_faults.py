@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from benchmarks.kills import difference
 from heartrelay_server.coordinator import Coordinator
 from heartrelay_server.patience import Patience
 from heartrelay_server.study.administration import init_study
@@ -12,7 +13,7 @@ from heartrelay_server.study.store import opened_store
 from heartrelay_server.study.stored_journal import StoredJournal
 from heartrelay_shared.errors import StudyError
 from heartrelay_shared.generated import training_pb2 as pb
-from tests.federation import Meddled, difference, fleet, train, training
+from tests.federation import Meddled, fleet, train, training
 
 METHODS = ["eb", "relay", "fedavg"]
 

@@ -6,8 +6,8 @@ import grpc
 import pytest
 
 import heartrelay
+from benchmarks.kills import difference
 from heartrelay_client.data.sources import Files
-from tests.federation import difference
 from tests.study.by_hand import DeviceByHand
 
 

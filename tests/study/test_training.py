@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import heartrelay
+from benchmarks.kills import difference
 from heartrelay_client.data.sources import Files
 from heartrelay_client.joining import stream
-from tests.federation import difference
 
 
 @pytest.mark.parametrize(

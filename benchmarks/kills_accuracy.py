@@ -1,0 +1,49 @@
+"""Kill the server and the devices 200 times, and compare each model with an undisturbed one."""
+
+import tempfile
+from pathlib import Path
+
+import heartrelay
+from benchmarks.harness import publish, table, verdict
+from benchmarks.kills import TRAININGS, Trial, trial
+
+KILLS, KILLS_A_TRIAL, PEOPLE = 200, 8, 4
+TOLERANCE = 1e-8
+
+
+def main() -> None:
+    trials: list[Trial] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        fleet = Path(scratch, "fleet")
+        heartrelay.synth(fleet, people=PEOPLE, runs=4, minutes=8)
+        while sum(done.server_kills + done.device_kills for done in trials) < KILLS:
+            trials.append(trial(Path(scratch, str(len(trials))), fleet, len(trials), KILLS_A_TRIAL))
+    rows = []
+    for place, training in enumerate(TRAININGS):
+        own = trials[place :: len(TRAININGS)]
+        worst = max(done.difference for done in own)
+        rows.append(
+            (
+                training["method"] + ", masked" * training.get("secure", False),
+                len(own),
+                sum(done.server_kills for done in own),
+                sum(done.device_kills for done in own),
+                sum(done.left_out > 0 for done in own),
+                f"{worst:.0e}",
+                verdict(worst <= TOLERANCE),
+            )
+        )
+    header = ("training", "trials", "server kills", "device kills", "ended with a smaller group")
+    publish(
+        "kills_accuracy",
+        "Training through kills",
+        f"A server and {PEOPLE} synthetic devices run as processes on loopback. After a seeded "
+        "number of messages and a seeded delay, one gets SIGKILL and is started again, up to "
+        f"{KILLS_A_TRIAL} times a training. In every third trial one device stays dead. Each model "
+        "is compared with an undisturbed in-process training of the people that its result names.",
+        table((*header, "largest relative difference", f"within {TOLERANCE:g}"), rows),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+# `docker compose up` trains on three synthetic devices. docs/study.md explains it.
+name: heartrelay
+
+x-service: &service
+  build: .
+  user: "10001"
+  working_dir: /home/heartrelay
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-device: &device
+  <<: *service
+  command: heartrelay join device/invite device/runs/synthetic-01 --state device/state
+  restart: on-failure:3
+  depends_on:
+    server: {condition: service_healthy}
+  healthcheck:
+    test: [CMD, test, -e, device/state/connected]
+    interval: 5s
+    start_period: 60s
+
+services:
+  # Runs once, offline, in place of the operator who sends each owner an invitation.
+  enrol:
+    <<: *service
+    network_mode: none
+    command:
+      - sh
+      - -ec
+      - |
+        heartrelay study init study --address ${STUDY_ADDRESS:-server:7443} --exist-ok
+        for n in 1 2 3; do
+          heartrelay study invite study device-$$n --out device-$$n/invite --exist-ok
+          heartrelay synth --people 1 --runs 5 --minutes 15 --seed $$n --out device-$$n/runs
+        done
+    volumes:
+      - study:/home/heartrelay/study
+      - device-1:/home/heartrelay/device-1
+      - device-2:/home/heartrelay/device-2
+      - device-3:/home/heartrelay/device-3
+
+  server:
+    <<: *service
+    command: heartrelay serve study --devices 3 --out trained
+    restart: on-failure:3
+    depends_on:
+      enrol: {condition: service_completed_successfully}
+    healthcheck:
+      test: [CMD, heartrelay, study, status, study, --check]
+      interval: 5s
+      start_period: 60s
+    volumes:
+      - study:/home/heartrelay/study
+      - trained:/home/heartrelay/trained
+
+  device-1:
+    <<: *device
+    volumes: ["device-1:/home/heartrelay/device"]
+  device-2:
+    <<: *device
+    volumes: ["device-2:/home/heartrelay/device"]
+  device-3:
+    <<: *device
+    volumes: ["device-3:/home/heartrelay/device"]
+
+volumes:
+  study:
+  trained:
+  device-1:
+  device-2:
+  device-3:
