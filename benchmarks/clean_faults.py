@@ -59,5 +59,7 @@ def heuristic(elapsed_s: Floats, bpm: Floats) -> Floats:
         if times[after] - times[after - 1] < LONGEST_BRIDGED_GAP_S:
             near = np.arange(max(after - 2, 0), min(after + 2, len(times)))
             near = near[np.abs(times[near] - elapsed_s[row]) < LONGEST_BRIDGED_GAP_S]
-            filled[row] = np.polyfit(times[near] - elapsed_s[row], values[near], 1)[1]
+            lags, levels = times[near] - elapsed_s[row], values[near]
+            centred = lags - lags.mean()
+            filled[row] = levels.mean() - lags.mean() * (centred @ levels) / (centred @ centred)
     return filled

@@ -7,11 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import real_data
 from heartrelay_client.clean.quality import BEATS_A_READING, LONGEST_RR_MS, SHORTEST_RR_MS
-from heartrelay_client.recording import Recording
+from heartrelay_client.readers import read_recording
+from heartrelay_client.recording import Recording, is_plausible
 from heartrelay_shared.arrays import Floats
 
 EPOCH_S = 60.0
+WRIST_STRETCHES = 5  # of about four days each, as the paper's recordings are
+
+
+def chest_strap_days() -> list[Recording]:
+    days = []
+    for path in sorted(real_data("freeliving").glob("mmash-*")):
+        day = replace(as_epochs(*chest_strap_beats(path)), source=path.name.partition("-rr")[0])
+        days.append(day.take(is_plausible(day.heart_rate_bpm)))
+    return days
+
+
+def wrist_stretches() -> list[Recording]:
+    weeks = read_recording(real_data("freeliving/polar247-01.csv.gz")).in_time_order()
+    weeks = weeks.take(is_plausible(weeks.heart_rate_bpm))
+    stretch = weeks.elapsed_s * WRIST_STRETCHES // (weeks.elapsed_s[-1] + 1)
+    return [weeks.take(stretch == index) for index in range(WRIST_STRETCHES)]
 
 
 def chest_strap_beats(path: Path) -> tuple[Floats, Floats]:

@@ -1,0 +1,137 @@
+"""Time and memory of cleaning, beside dense EP and celerite2."""
+
+import os
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import (
+    HEARTRELAY,
+    best_seconds,
+    publish,
+    real_data,
+    seconds_and_megabytes,
+    table,
+    verdict,
+)
+from heartrelay_client.clean import estimate_heart_rate, reject_bad_readings
+from heartrelay_client.clean.kernel import DAY_S, HARMONICS, Kernel, Timeline
+from heartrelay_client.clean.propagation import TOLERANCE, Sites, filter_sites, infer
+from heartrelay_client.recording import Recording
+from tests.client.clean.dense import covariance, dense_ep
+from tests.client.clean.series import DAILY, SHORT, days, drawn, run
+
+POINTS = 6_000
+DENSE_POINTS = 1_500
+Row = tuple[str, str, str, str]
+
+
+def whole_fits() -> list[Row]:
+    small, large = (
+        best_seconds(partial(estimate_heart_rate, days(count)[0]), repeats=repeats)
+        for count, repeats in ((POINTS, 3), (10 * POINTS, 2))
+    )
+    script = (
+        "import heartrelay; from tests.client.clean.series import days;"
+        f"heartrelay.clean(days({10 * POINTS})[0])"
+    )
+    _, megabytes = seconds_and_megabytes(sys.executable, "-c", script)
+    times, bpm = run()
+    one_run = Recording.from_arrays(elapsed_s=times, heart_rate_bpm=bpm)
+    run_s = best_seconds(partial(reject_bad_readings, one_run))
+    return [
+        (f"{POINTS:,} readings, parameters learnt", f"{small:.2f} s", "≤ 3 s", verdict(small <= 3)),
+        (
+            f"{10 * POINTS:,} readings",
+            f"{large:.2f} s, {large / small:.1f} times as long",
+            "≤ 12 times",
+            verdict(large <= 12 * small),
+        ),
+        ("its process's peak memory", f"{megabytes:.0f} MB", "< 500 MB", verdict(megabytes < 500)),
+        (f"a run of {len(times):,} readings, with no daily term", f"{run_s:.3f} s", "", ""),
+    ]
+
+
+def against_dense_ep() -> Row:
+    times, readings, noise = drawn(DAILY, DENSE_POINTS, seed=0)
+    start = np.full(DENSE_POINTS, 0.1)
+
+    def linear() -> object:
+        sites = Sites.gaussian(np.ones(DENSE_POINTS, dtype=bool), start)
+        return infer(DAILY.state_space(Timeline(times)), readings, noise, sites)
+
+    problem = covariance(DAILY, times), readings, noise.weights(), noise.sd, start
+    ours = best_seconds(linear, repeats=5)
+    dense = best_seconds(partial(dense_ep, *problem, tolerance=TOLERANCE), repeats=1)
+    return (
+        f"EP on {DENSE_POINTS:,} readings, beside dense EP",
+        f"{1000 * ours:.1f} ms against {dense:.1f} s: {dense / ours:,.0f} times faster",
+        "≥ 100 times",
+        verdict(dense >= 100 * ours),
+    )
+
+
+def against_celerite(kernel: Kernel, *, regular: bool) -> Row:
+    """From parameters to likelihood. Each side may keep what depends on the times alone."""
+    from celerite2 import GaussianProcess, terms
+
+    rng = np.random.default_rng(0)
+    times = (np.full(POINTS, 60.0) if regular else rng.uniform(20, 100, POINTS)).cumsum()
+    readings, timeline = rng.normal(0, 10, POINTS), Timeline(times)
+    sites = Sites.gaussian(np.ones(POINTS, dtype=bool), np.full(POINTS, 0.25))
+    term = terms.Matern32Term(sigma=kernel.amplitude, rho=kernel.timescale_s, eps=1e-6)
+    processes = 2 + 2 * HARMONICS if kernel.daily else 1
+    for order in range(1, processes):
+        term += terms.SHOTerm(sigma=3.0, rho=DAY_S / order, Q=10.0)
+    peer = GaussianProcess(term)
+
+    def theirs() -> object:
+        peer.compute(times, diag=4.0, check_sorted=False)
+        return peer.log_likelihood(readings)
+
+    def ours() -> object:
+        return filter_sites(kernel.state_space(timeline), readings, sites)
+
+    our_s, their_s = (best_seconds(job, repeats=50) for job in (ours, theirs))
+    return (
+        f"one likelihood pass, {2 * processes} states, {'' if regular else 'ir'}regular times",
+        f"{1000 * our_s:.2f} ms against {1000 * their_s:.2f} ms: {our_s / their_s:.2f} of its time",
+        "≤ 1 of celerite2's",
+        verdict(our_s <= their_s),
+    )
+
+
+def whole_fleet() -> list[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["HEARTRELAY_CACHE"] = str(Path(scratch, "cache"))
+        command = (*HEARTRELAY, "simulate", real_data("fleet"), "--clean", "gp", "--out")
+        cold, cached = (seconds_and_megabytes(*command, Path(scratch, out))[0] for out in "ab")
+    return [
+        ("`simulate` on the real fleet, cold", f"{cold:.1f} s", "≤ 60 s", verdict(cold <= 60)),
+        ("the same, cached", f"{cached:.1f} s", "≤ 3 s", verdict(cached <= 3)),
+    ]
+
+
+def main() -> None:
+    rows = [*whole_fits(), against_dense_ep()]
+    for kernel in (SHORT, DAILY):
+        rows += [against_celerite(kernel, regular=regular) for regular in (True, False)]
+    publish(
+        "clean_speed",
+        "Speed of cleaning",
+        table(("job", "measured", "target", "verdict"), rows + whole_fleet()),
+        "The long series are simulated Actiheart readings, one a minute, under the full model. "
+        "Dense EP has the same kernel, start and tolerance, and factorises once a sweep; its cost "
+        f"is cubic, so the ratio grows with length. A likelihood pass covers {POINTS:,} readings; "
+        "celerite2 has a Matérn term, and oscillators up to the same number of states. "
+        "The fleet's times are those of the whole command: reading, cleaning, training, scoring "
+        "and the report. Cold means an empty cache of results. No time includes compiling, which "
+        "happens once for an installation.",
+    )
+
+
+if __name__ == "__main__":
+    main()
