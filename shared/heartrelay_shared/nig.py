@@ -45,6 +45,15 @@ class Statistics:
         """The same rows, counting for `share` of what they did."""
         return type(self)(math.sqrt(share) * self.root, share * self.weight, self.rows)
 
+    def with_level_unsure(self, variance: float) -> Self:
+        """The same rows, if all were shifted by one unknown amount of this variance, in σ².
+
+        The intercept is the first column, so only the first row of the triangle knows of it.
+        """
+        root = self.root.copy()
+        root[0] /= math.sqrt(1 + variance * root[0, 0] ** 2)
+        return type(self)(root, self.weight, self.rows)
+
     @property
     def gram(self) -> Floats:
         return self.root.T @ self.root

@@ -69,12 +69,13 @@ def with_run(
     statistics: PersonStatistics, series: Series, specification: Specification
 ) -> PersonStatistics:
     """The statistics after one more run, which is taken to be the latest."""
-    memory = structure_of(specification).run_memory
+    structure, all_rows = structure_of(specification), dynamics_of(specification).rows(series)
     updated = []
-    for earlier, rows in zip(statistics, dynamics_of(specification).rows(series), strict=True):
+    for earlier, rows, part in zip(statistics, all_rows, structure.regressions, strict=True):
         if not len(rows.target):
             updated.append(earlier)
             continue
         latest = Statistics.of(rows.design, rows.target, rows.weight)
-        updated.append(Statistics.pooled([earlier.discounted(memory), latest]))
+        faded = earlier.with_level_unsure(part.level_drift).discounted(structure.run_memory)
+        updated.append(Statistics.pooled([faded, latest.with_level_unsure(part.level_variance)]))
     return tuple(updated)

@@ -70,7 +70,11 @@ def one_round(cohort: Cohort, priors: Posteriors) -> tuple[Step, Posteriors]:
         moments = Moments.from_vector(part, regression.size)
         evidence += moments.log_evidence
         hyperprior += log_hyperprior(prior, regression)
-        updated.append(maximised(prior, moments, len(total.people), regression))
+        # No evidence at all means that no one had rows for this regression.
+        people = len(total.people)
+        updated.append(
+            maximised(prior, moments, people, regression) if moments.log_evidence else prior
+        )
     return Step(total.people, evidence, evidence + hyperprior), tuple(updated)
 
 

@@ -5,10 +5,13 @@ from functools import lru_cache
 from heartrelay_shared.settings import Specification
 from heartrelay_shared.structure.arx import arx_structure
 from heartrelay_shared.structure.parts import Regression, Structure
+from heartrelay_shared.structure.response import RESPONSE
 
 __all__ = ["Regression", "Structure", "structure_of"]
 
 
 @lru_cache(maxsize=64)
 def structure_of(specification: Specification) -> Structure:
+    if specification.model == "response":
+        return RESPONSE
     return arx_structure(specification.p, specification.q)

@@ -18,6 +18,10 @@ class Regression:
 
     Empirical Bayes counts this as one more person, which keeps a tiny study proper.
     """
+    level_variance: float = 0.0
+    """How far one run's intercept strays from the person's, in units of σ²."""
+    level_drift: float = 0.0
+    """How far the person's own intercept moves from one run to the next, likewise."""
 
     @property
     def size(self) -> int:

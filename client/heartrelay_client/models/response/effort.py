@@ -1,0 +1,73 @@
+"""What the runner has been doing: speed, climb and time, each averaged over several spans.
+
+Formulas here and in `terms` take a float or an array alike, so that streaming and batch share them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from heartrelay_client.models.response.filters import filtered
+from heartrelay_client.series import Series
+from heartrelay_shared.arrays import Floats, Ints
+
+Value = Any
+"""A float, or an array with one for each second."""
+
+TOP_SPEED_MPS = 7.0
+"""Heart rate has reached its ceiling by here, and a faster reading is usually a GPS fault."""
+JOGGING_MPS, FAST_MPS = 2.0, 3.2
+ALTITUDE_JUMP_MPS = 3.0
+"""Altitude that changes faster than this is the sensor finding itself."""
+
+
+class Effort(NamedTuple):
+    """Each name ends in its filter's time constant, in seconds."""
+
+    speed_15: Value
+    speed_60: Value
+    speed_300: Value
+    speed_3000: Value
+    slow_15: Value
+    fast_60: Value
+    climb_20: Value
+    climb_40: Value
+    climb_90: Value
+    recording_30: Value
+    recording_120: Value
+    recording_1800: Value
+    recording_3000: Value
+    recording_60: Value
+
+
+TIME_CONSTANTS_S = np.array([float(name.rpartition("_")[2]) for name in Effort._fields])
+
+
+def drive(speed_mps: Value, climb_mps: Value) -> tuple[Value, ...]:
+    """The input of each of `Effort`'s filters while recording. In a pause all are 0."""
+    speed = speed_mps - positive(speed_mps - TOP_SPEED_MPS)
+    slow, fast = speed - positive(speed - JOGGING_MPS), positive(speed - FAST_MPS)
+    recording = 0 * speed + 1
+    return (*[speed] * 4, slow, fast, *[climb_mps] * 3, *[recording] * 5)
+
+
+def effort_of(series: Series, clock: Ints) -> Floats:
+    """A row for each field of `Effort`, and a column for each second."""
+    speed = positive(np.nan_to_num(series.held(series.speed_mps, np.inf)))
+    return filtered(np.array(drive(speed, _climb(series))), TIME_CONSTANTS_S, clock)
+
+
+def positive(value: Value) -> Value:
+    return (value + abs(value)) / 2
+
+
+def _climb(series: Series) -> Floats:
+    """The height gained since the reading before, all at the second in which it is seen."""
+    known = np.flatnonzero(~np.isnan(series.altitude_m))
+    gains, seconds = np.diff(series.altitude_m[known]), np.diff(known)
+    real = (seconds <= series.since_pause_s[known[1:]]) & (
+        abs(gains) <= ALTITUDE_JUMP_MPS * seconds
+    )
+    climb = np.zeros(len(series))
+    climb[known[1:][real]] = gains[real]
+    return climb
