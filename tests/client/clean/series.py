@@ -43,7 +43,7 @@ def run(seed: int = 0, *, interval_s: int = 1) -> tuple[Floats, Floats]:
 def days(count: int, seed: int = 0) -> tuple[Recording, Floats]:
     """Actiheart's reading a minute, and the true heart rate."""
     rng = np.random.default_rng(seed)
-    times = 60.0 * np.arange(count)
+    times = np.arange(count, dtype=np.float64) * 60
     truth = 75 * np.exp(0.18 * np.sin(2 * np.pi * times / DAY_S) + 0.1 * wander(count, 4, rng))
     return sensed(times, truth, rng), truth
 

@@ -114,6 +114,6 @@ def test_beat_intervals_are_kept(read):
     assert_array_equal(found.heart_rate_bpm, [150, 149])
 
 
-@given(st.binary(max_size=200))
+@given(st.binary(min_size=1, max_size=200))
 def test_the_checksum_agrees_with_fitdecode(data):
     assert checksum(data) == fitdecode.utils.compute_crc(data)

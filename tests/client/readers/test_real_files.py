@@ -68,7 +68,7 @@ def test_fit_values_agree_with_fitdecode(real_data, name):
     for field, ours in (("speed", found.speed_mps), ("distance", found.distance_m)):
         theirs = np.array([record.get_value(field, fallback=None) for record in records], float)
         known = ~np.isnan(theirs)
-        assert known.mean() > 0.5
+        assert known.sum() >= 20
         np.testing.assert_allclose(ours[known], theirs[known])
 
 

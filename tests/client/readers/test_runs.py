@@ -120,7 +120,7 @@ def test_a_fleet_of_mixed_formats_trains_as_the_same_runs_in_tables_do(saved, tm
 
 
 def test_bulk_exports_and_apple_workouts_train(saved, tmp_path):
-    runs = [on_day(day, seconds=900) for day in range(6)]
+    runs = [on_day(day, seconds=1800) for day in range(6)]
     strava = {
         "activities.csv": "Activity ID,Activity Date,Activity Type,Elapsed Time,Distance\n"
         '1,"Apr 23, 2021, 7:15:00 AM",Run,900,2.9\n',
@@ -139,6 +139,6 @@ def test_bulk_exports_and_apple_workouts_train(saved, tmp_path):
         found = heartrelay.read(saved(zipped(members), f"{name}/fleet/person/export.zip"))
         assert [(each.sport, each.warnings) for each in found] == [("running", ())] * 2
         # The shape grows by a half for each heart rate that was learnt from.
-        readings = 2 * 900 / (5 if name == "apple" else 1)
+        readings = 2 * 1800 / (5 if name == "apple" else 1)
         shape = train(tmp_path / name / "fleet").model.posterior.shape
         assert 2 * shape == pytest.approx(readings, rel=0.15)

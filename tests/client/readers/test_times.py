@@ -38,7 +38,6 @@ def test_any_spelling_of_a_date_passes_midnight(read, spelling):
     [
         ("23:59:55", "00:00:00", "00:00:05"),
         ("11:59:55 PM", "12:00:00 AM", "12:00:05 AM"),
-        ("00:55", "01:00", "01:05"),
         (1619162100, 1619162105, 1619162110),
         (1619162100000, 1619162105000, 1619162110000),
         ("2021-10-31T02:59:55+02:00", "2021-10-31T02:00:00+01:00", "2021-10-31T02:00:05+01:00"),
@@ -50,6 +49,14 @@ def test_midnight_and_daylight_saving_do_not_reorder_time(read, times):
     found = read(table(*times))
     assert found.elapsed_s.tolist() == [0, 5, 10]
     assert found.heart_rate_bpm.tolist() == [100, 101, 102]
+
+
+def test_minutes_and_seconds_are_not_told_from_hours_and_minutes_by_guessing(read):
+    times = table("00:55", "01:00", "01:05")
+    with pytest.raises(InputError, match="--time-unit"):
+        read(times)
+    assert read(times, time_unit="s").elapsed_s.tolist() == [0, 5, 10]
+    assert read(times, time_unit="min").elapsed_s.tolist() == [0, 300, 600]
 
 
 def test_an_hour_of_rest_by_day_is_no_clock_change(read):

@@ -9,21 +9,15 @@ import numpy as np
 
 from heartrelay_client.readers.problems import Notes, counted, quoted
 from heartrelay_client.readers.tables.headers import is_unit
+from heartrelay_client.readers.tables.missing import is_failure, is_missing
 from heartrelay_client.readers.tables.plain import PlainColumn
 from heartrelay_client.readers.tables.table import Table, table_of
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.errors import InputError
 
 LARGEST = 1e100
-_MISSING = re.compile(r"|nan|nat|na|n/a|n\.a\.|null|none|nil|missing|[-–—.?:]+", re.IGNORECASE)
-_FAILED = re.compile(r"#[\w/!?#]+|err:\d+|[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*+|[.,]\d++)(?:[eE][-+]?\d++)?)\s*+(\D.{0,15})?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-
-
-def is_missing(cell: str) -> bool:
-    cell = cell.strip()
-    return bool(_MISSING.fullmatch(cell) or _FAILED.fullmatch(cell))
 
 
 def is_empty(cells: Sequence[str]) -> bool:
@@ -66,7 +60,7 @@ def _read_spelt(table: Table, column: int) -> tuple[Floats, str | None]:
     for cell in dict.fromkeys(cells):
         text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").strip()
         if is_missing(text):
-            values[cell] = np.inf if _FAILED.fullmatch(text) else np.nan
+            values[cell] = np.inf if is_failure(text) else np.nan
             continue
         found = _NUMBER.fullmatch(text.removeprefix("'"))
         if not found or (found[2] and found[2] != "%" and not is_unit(found[2])):

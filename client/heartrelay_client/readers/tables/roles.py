@@ -16,7 +16,8 @@ from heartrelay_client.readers.tables.headers import (
     unit_at_end,
     words_of,
 )
-from heartrelay_client.readers.tables.numbers import is_empty, is_missing, read_numbers
+from heartrelay_client.readers.tables.missing import is_missing
+from heartrelay_client.readers.tables.numbers import is_empty, read_numbers
 from heartrelay_client.readers.tables.separators import SPACES
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_shared.errors import InputError

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from heartrelay_client.readers.problems import NotARecordingError
 from heartrelay_client.readers.tables.headers import MEASURES, is_unit, meaning_of
+from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.table import MOST_COLUMNS, Row
 
 _VALUE = re.compile(
@@ -60,6 +61,8 @@ def find_header(rows: list[Row], required: bool = True) -> tuple[int | None, int
         if index > data[-1] or (
             index in in_data and (index != filled[0] or header_score(row)[1] < 2)
         ):
+            continue
+        if index > data[0] and all(map(is_missing, row)):
             continue
         first = index + 1
         if below not in in_data or rows[below][0].startswith("1/"):

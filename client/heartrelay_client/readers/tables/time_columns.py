@@ -10,7 +10,8 @@ import numpy as np
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.draft import EPOCH
 from heartrelay_client.readers.tables.groups import filled_down
-from heartrelay_client.readers.tables.numbers import is_missing, read_numbers
+from heartrelay_client.readers.tables.missing import is_missing
+from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.roles import (
     Column,
     is_numeric,

@@ -48,7 +48,7 @@ def _without_clock_changes(seconds: Floats, dated: bool, notes: Notes) -> Floats
     hour = seconds // HOUR_S
     at_night = (hour[:-1] + 1) % 24 <= 4
     back = at_night & (hour[1:] == hour[:-1]) & (steps <= -HOUR_S / 2)
-    usual = np.median(abs(steps))
+    usual = np.quantile(abs(steps), 0.5, method="lower")
     forward = dated & at_night & (hour[1:] == hour[:-1] + 2) & (steps <= HOUR_S + 2 * usual)
     for row in np.flatnonzero(forward):
         day = moment(seconds[row + 1])
