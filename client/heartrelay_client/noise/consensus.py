@@ -55,4 +55,4 @@ def _overlaps(edges: Ints, candidates: Ints) -> Floats:
 
 
 def _x_log_x(sizes: Ints) -> Floats:
-    return sizes * np.log(np.maximum(sizes, 1))
+    return sizes.astype(np.float64) * np.log(np.maximum(sizes, 1))

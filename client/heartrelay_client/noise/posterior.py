@@ -26,11 +26,18 @@ class Posterior:
     watched: dict[str, Floats] = field(default_factory=dict)
     """Further draws on which the chains must agree."""
 
+    def central_position(self) -> Floats:
+        """The draw nearest the mean. On a curved ridge, the mean itself may fit badly."""
+        draws = np.concatenate(self.positions)
+        centred = draws - draws.mean(axis=0)
+        whitened = np.linalg.qr(centred)[0]
+        return draws[np.argmin((whitened**2).sum(axis=1))]
+
 
 @dataclass(frozen=True)
 class Chains:
-    count: int = 3
-    sweeps: int = 10_000
+    count: int
+    sweeps: int
     """Of each chain. The first half is warm-up."""
     seed: int = 0
     progress: Progress = silent

@@ -32,10 +32,8 @@ class Metropolis:
         walks = self._steps % 2 == 0
         jump = self._random.standard_normal(len(self.position))
         if walks:
-            proposal, correction = (
-                self.position + math.exp(self._log_scale) * self._root @ jump,
-                0.0,
-            )
+            proposal = self.position + math.exp(self._log_scale) * self._root @ jump
+            correction = 0.0
         else:
             jump *= math.sqrt(_TAIL_DEGREES / self._random.chisquare(_TAIL_DEGREES))
             proposal = self._centre + self._root @ jump
@@ -59,7 +57,7 @@ class Metropolis:
         # The old shape counts for some draws, so that a chain that has stuck keeps every direction.
         old = 5 * draws.shape[1]
         rows = np.vstack([draws - self._centre, math.sqrt(old) * self._root.T])
-        self._root = np.linalg.qr(rows, mode="r").T.astype(np.float64) / math.sqrt(len(draws) + old)
+        self._root = np.asarray(np.linalg.qr(rows, mode="r")).T / math.sqrt(len(draws) + old)
         self._inverse_root = np.linalg.inv(self._root)
 
 

@@ -56,11 +56,16 @@ class Signal:
         times: Floats,
         values: Floats,
         function: SignalFunction | None = None,
-        parameters: Mapping[str, Parameter] | None = None,
+        parameters: Mapping[str, Parameter | float] | None = None,
     ) -> None:
         self.times, self.values, self._function = times, values, function
         self.names = tuple(parameters or ())
-        given = list((parameters or {}).values())
+        given = [
+            each if isinstance(each, Parameter) else Parameter(each)
+            for each in (parameters or {}).values()
+        ]
+        if len(given) >= len(values):
+            raise InputError(f"{len(values)} values are too few for {len(given)} parameters")
         self.start = np.array([each.coordinate(each.start) for each in given], dtype=np.float64)
         self._lower = np.array([each.coordinate(each.lower) for each in given])
         self._upper = np.array([each.coordinate(each.upper) for each in given])

@@ -1,0 +1,122 @@
+"""`heartrelay.noise`: a signal's parameters, and the noise about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heartrelay_client.noise.fitting import Estimate, mixing_warnings, posterior_of
+from heartrelay_client.noise.profile import Misfit, NoiseProfile, misfits
+from heartrelay_client.noise.sampling import r_hat
+from heartrelay_client.noise.settings import (
+    DEFAULT_CHAINS,
+    DEFAULT_NOISE,
+    DEFAULT_SWEEPS,
+    NoiseModel,
+    Settings,
+)
+from heartrelay_client.noise.signals import Parameter, Signal, SignalFunction
+from heartrelay_client.noise.sources import heart_model, load
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.recording import Recording
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.progress import Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseFit:
+    """The result of `noise`. Its columns hold the values that were fitted, in order of time."""
+
+    noise: NoiseModel
+    unit: str | None
+    """For a run, bpm."""
+    values: Floats
+    fitted: Floats
+    """The signal at the draw nearest the posterior's centre. All 0 for bare residuals."""
+    profile: NoiseProfile
+    """The times, and at each the noise's `sd` and `lag1_correlation`."""
+    parameters: dict[str, Estimate]
+    """The signal's."""
+    noise_parameters: dict[str, Estimate]
+    """Those of noise that is the same throughout."""
+    draws: dict[str, Floats]
+    """Of the signal's parameters, a chain a row, without the warm-up."""
+    changepoints: list[int] | None
+    """For `blocks`, the source's 0-based rows that start a block."""
+    changepoints_s: list[float] | None
+    misfits: list[Misfit]
+    r_hat: dict[str, float]
+    converged: bool
+    """Whether every R-hat is below 1.05."""
+    warnings: tuple[str, ...]
+
+
+def noise(
+    source: PathLike | Recording | ArrayLike,
+    *,
+    noise: NoiseModel = DEFAULT_NOISE,
+    elapsed_s: ArrayLike | None = None,
+    column: str | None = None,
+    signal: SignalFunction | None = None,
+    parameters: Mapping[str, Parameter | float] | None = None,
+    timescale_s: float | None = None,
+    smoothness: float | None = None,
+    chains: int = DEFAULT_CHAINS,
+    sweeps: int = DEFAULT_SWEEPS,
+    seed: int = 0,
+    progress: Progress = silent,
+    **reading: Unpack[ReadOptions],
+) -> NoiseFit:
+    """Fit y ~ N(f(t; θ), S), where the noise model says what S may be.
+
+    Args:
+        source: y. A run, a table with a `residual` column, or values with NaN for a missing one.
+        elapsed_s: t, for bare values. By default they are a second apart.
+        column: The table's column to fit, in place of `residual`.
+        signal: f, called as `signal(times, name=value, ...)`. By default a run gets the
+            heart-rate ODE, and other values are taken to be noise about 0.
+        parameters: θ, by name. Each is a `Parameter`, or a starting value with a flat prior.
+        timescale_s: For `varying`, the time over which the noise changes: by default 200 steps.
+        smoothness: For `matern`, ν: by default 1.5.
+        sweeps: The length of each chain, of which the first half is warm-up.
+    """
+    settings = Settings(noise, chains, sweeps, seed, timescale_s, smoothness)
+    if signal is None and parameters:
+        raise InputError("parameters belong to a signal, and none was given")
+    observed = load(source, elapsed_s, column, **reading)
+    if signal is None and observed.run is not None:
+        observed, signal, parameters = heart_model(observed, observed.run)
+    model = Signal(observed.times, observed.values, signal, parameters)
+    posterior = posterior_of(model, settings, progress)
+
+    natural = np.moveaxis(model.parameters(posterior.positions), -1, 0)
+    draws = dict(zip(model.names, natural, strict=True))
+    estimates = {name: Estimate.of(values) for name, values in draws.items()}
+    noise_estimates = {name: Estimate.of(values) for name, values in posterior.noise_draws.items()}
+    r_hats = {name: each.r_hat for name, each in estimates.items()}
+    r_hats |= {
+        f"noise {name}": each.r_hat for name, each in noise_estimates.items() if each.r_hat > 0
+    }
+    r_hats |= {name: r_hat(values) for name, values in posterior.watched.items()}
+    unmixed = mixing_warnings(r_hats)
+    residuals, starts = model.residuals(posterior.central_position()), posterior.changepoints
+    return NoiseFit(
+        noise=noise,
+        unit=None if observed.run is None else "bpm",
+        values=observed.values,
+        fitted=observed.values - residuals,
+        profile=posterior.profile,
+        parameters=estimates,
+        noise_parameters=noise_estimates,
+        draws=draws,
+        changepoints=None if starts is None else observed.rows[starts].tolist(),
+        changepoints_s=None if starts is None else observed.times[starts].tolist(),
+        misfits=misfits(observed.times, residuals) if signal else [],
+        r_hat=r_hats,
+        converged=not unmixed,
+        warnings=(*observed.warnings, *unmixed),
+    )
