@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from heartrelay_client.series import Series
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.model import Model
 from heartrelay_shared.scores import ErrorSums
+
+HIGHEST_BOUND_BPM = HIGHEST_BPM + LOWEST_BPM
+"""A band may pass the limits a little, so that it never closes on a forecast at one of them."""
+
+
+class Accuracy(NamedTuple):
+    mean_absolute_error_bpm: float
+    coverage: float
+    """The share of readings inside the band."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,16 @@ class Forecast:
     lower_bpm: Floats
     upper_bpm: Floats
 
+    def accuracy(self) -> Accuracy | None:
+        """Against the measured readings that have a forecast, if there are any."""
+        actual = self.heart_rate_bpm
+        scored = is_plausible(actual) & ~np.isnan(self.predicted_bpm)
+        if not scored.any():
+            return None
+        inside = (actual >= self.lower_bpm) & (actual <= self.upper_bpm)
+        misses = np.abs(actual - self.predicted_bpm)
+        return Accuracy(float(misses[scored].mean()), float(inside[scored].mean()))
+
 
 def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
     """Each second of the series, with NaN where the model has no forecast. None is a plan."""
@@ -32,9 +52,8 @@ def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
         model.posteriors, known, horizon_s
     )
     centre = np.clip(centre, LOWEST_BPM, HIGHEST_BPM)
-    # The band may pass the limits a little, so that it never closes on a forecast at one of them.
     lower = np.maximum(centre - half_width, 0)
-    upper = np.minimum(centre + half_width, HIGHEST_BPM + LOWEST_BPM)
+    upper = np.minimum(centre + half_width, HIGHEST_BOUND_BPM)
     return Forecast(series.elapsed_s, series.measured_bpm, centre, lower, upper)
 
 

@@ -1,5 +1,6 @@
 """A run with one entry a second, which is what the models read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,8 +12,23 @@ from heartrelay_shared.errors import InputError
 
 LONGEST_GAP_S = 10
 """A longer gap between rows is a pause, and an older reading is no longer current."""
+LONGEST_SAMPLING_S = 3600
+REMEMBERED_STEPS = 5
 FASTEST_MPS = 12.0
+ALTITUDE_JUMP_MPS = 3.0
+"""Altitude that changes faster than this is the sensor finding itself."""
 LONGEST_SERIES_S = 31 * 86_400
+
+
+def is_pause(gap_s: float, earlier_gaps_s: Sequence[float]) -> bool:
+    """A device that reports once a minute has not paused between its reports.
+
+    Only the latest gaps tell how often it reports, so that no later row changes the answer.
+    """
+    if gap_s <= LONGEST_GAP_S:
+        return False
+    usual_s = sorted(earlier_gaps_s)[(len(earlier_gaps_s) - 1) // 2] if earlier_gaps_s else gap_s
+    return gap_s > min(3 * usual_s, LONGEST_SAMPLING_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +50,11 @@ class Series:
         rows = recording.in_time_order()
         seconds = np.floor(rows.elapsed_s + 0.5)
         steps = np.diff(seconds, prepend=seconds[:1] - 1)
-        # A device that reports once a minute has not paused between its reports.
-        usual_step = np.median(steps[1:]) if len(steps) > 1 else 1
-        resumes = steps > max(LONGEST_GAP_S, 3 * usual_step)
+        resumes = steps > LONGEST_GAP_S
+        for row in np.flatnonzero(resumes).tolist():
+            resumes[row] = is_pause(
+                steps[row], steps[max(1, row - REMEMBERED_STEPS) : row].tolist()
+            )
         resumes[:1] = True
         steps[resumes] = 1
         if steps.sum() > LONGEST_SERIES_S:
@@ -68,6 +86,17 @@ class Series:
     @property
     def measured_bpm(self) -> Floats:
         return np.where(self.interpolated, np.nan, self.heart_rate_bpm)
+
+    @property
+    def climb_mps(self) -> Floats:
+        """The height gained since the reading before, all at the second in which it is seen."""
+        known = np.flatnonzero(~np.isnan(self.altitude_m))
+        gains, seconds = np.diff(self.altitude_m[known]), np.diff(known)
+        unbroken = seconds <= self.since_pause_s[known[1:]]
+        real = unbroken & (abs(gains) <= ALTITUDE_JUMP_MPS * seconds)
+        climb = np.zeros(len(self))
+        climb[known[1:][real]] = gains[real]
+        return climb
 
     def without_impossible_values(self) -> Self:
         """The only cleaning that a forecast may rely on, as it looks at no later reading."""

@@ -1,5 +1,6 @@
-"""`predict`: forecast a run's heart rate."""
+"""`predict` and `Predictor`: forecast heart rate, for a whole file or as readings come."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -10,12 +11,14 @@ from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_recording
 from heartrelay_client.recording import Recording
 from heartrelay_client.series import Series
+from heartrelay_client.streaming import LiveForecaster
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
 from heartrelay_shared.model import Model
 from heartrelay_shared.settings import require_whole
 
 LONGEST_HORIZON_S = 86_400
+LONGEST_LIVE_HORIZON_S = 3600
 
 
 def predict(
@@ -40,10 +43,23 @@ def predict(
         raise InputError(f"{recording.source}: has no speed, which a forecast needs")
     if not plan and np.isnan(recording.heart_rate_bpm).all():
         raise InputError(f"{recording.source}: has no heart rate to look ahead from; use --plan")
-    result = forecast(fitted, Series.of(recording), horizon)
+    series = Series.of(recording)
+    if plan:
+        # Of rows that share a time, heart rate decides which stays. It must not, in a plan.
+        blind = replace(recording, heart_rate_bpm=np.full_like(recording.elapsed_s, np.nan))
+        series = replace(Series.of(blind), heart_rate_bpm=series.heart_rate_bpm)
+    result = forecast(fitted, series, horizon)
     known = ~np.isnan(result.predicted_bpm)
     if not known.any():
         raise InputError(
             f"{recording.source}: has no reading {horizon} s before any of its seconds"
         )
     return Forecast(*(column[known] for column in vars(result).values()))
+
+
+class Predictor(LiveForecaster):
+    """Forecasts one run `horizon` seconds ahead, a reading at a time. See `update`."""
+
+    def __init__(self, model: Model | PathLike, *, horizon: int = 60) -> None:
+        require_whole("horizon", horizon, 1, LONGEST_LIVE_HORIZON_S)
+        super().__init__(model_from(model), int(horizon))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from heartrelay_client.models.arx_stream import ArxStream
 from heartrelay_client.models.parts import Band, Rows
 from heartrelay_client.series import Series
 from heartrelay_shared.arrays import Floats
@@ -43,6 +44,11 @@ class Arx:
         if horizon_s is None:
             return self._free_run(posterior, series, speeds)
         return self._ahead(posterior, series, speeds, horizon_s)
+
+    def stream(self, posteriors: Posteriors, horizon_s: int) -> ArxStream:
+        (posterior,) = posteriors
+        impulse = self._filtered(posterior, np.eye(1, horizon_s)[0])
+        return ArxStream(posterior, self.p, self.q, impulse)
 
     def _ahead(self, posterior: NIG, series: Series, speeds: Floats, horizon_s: int) -> Band:
         band = Band(np.full(len(series), np.nan), np.full(len(series), np.nan))

@@ -3,7 +3,7 @@ from typing import Annotated, Unpack
 
 import typer
 
-from heartrelay.cli.options import AsJson
+from heartrelay.cli.options import AsJson, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json
 from heartrelay.wording import counted
@@ -24,28 +24,36 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Where the forecast goes.")
     ] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
     **reading: Unpack[ReadOptions],
 ) -> None:
     """Forecast a run's heart rate, with a 95% band.
 
-    Example: heartrelay predict me.json run.fit --horizon 60 --out forecast.csv
+    Example: heartrelay predict me.json run.fit --horizon 60 --out forecast.csv --plot forecast.png
     """
-    import numpy as np
-
     import heartrelay
     from heartrelay.tables import write_csv
 
     refuse_overwrite(out, model, run)
+    refuse_overwrite(plot, model, run)
     forecast = heartrelay.predict(model, run, horizon=horizon, plan=plan, **reading)
     if out:
         write_csv(out, vars(forecast), decimals=4)
+    if plot:
+        from heartrelay.plots.forecast import plot_forecast
+        from heartrelay.plots.style import save
+
+        refuse_overwrite(plot, out)
+        save(plot_forecast(forecast, horizon_s=horizon), plot)
     if as_json:
         show_json(vars(forecast))
         return
     show(
         f"Forecast {counted(len(forecast.elapsed_s), 'second')}" + (f" into {out}." if out else ".")
     )
-    misses = np.abs(forecast.heart_rate_bpm - forecast.predicted_bpm)
-    if not np.isnan(misses).all():
-        show(f"Mean absolute error against the readings: {np.nanmean(misses):.2f} bpm.")
+    if accuracy := forecast.accuracy():
+        show(
+            f"Mean absolute error against the readings: {accuracy.mean_absolute_error_bpm:.2f} bpm,"
+            f" with {accuracy.coverage:.0%} of them inside the band."
+        )

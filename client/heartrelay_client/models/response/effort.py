@@ -17,8 +17,6 @@ Value = Any
 TOP_SPEED_MPS = 7.0
 """Heart rate has reached its ceiling by here, and a faster reading is usually a GPS fault."""
 JOGGING_MPS, FAST_MPS = 2.0, 3.2
-ALTITUDE_JUMP_MPS = 3.0
-"""Altitude that changes faster than this is the sensor finding itself."""
 
 
 class Effort(NamedTuple):
@@ -54,20 +52,8 @@ def drive(speed_mps: Value, climb_mps: Value) -> tuple[Value, ...]:
 def effort_of(series: Series, clock: Ints) -> Floats:
     """A row for each field of `Effort`, and a column for each second."""
     speed = positive(np.nan_to_num(series.held(series.speed_mps, np.inf)))
-    return filtered(np.array(drive(speed, _climb(series))), TIME_CONSTANTS_S, clock)
+    return filtered(np.array(drive(speed, series.climb_mps)), TIME_CONSTANTS_S, clock)
 
 
 def positive(value: Value) -> Value:
     return (value + abs(value)) / 2
-
-
-def _climb(series: Series) -> Floats:
-    """The height gained since the reading before, all at the second in which it is seen."""
-    known = np.flatnonzero(~np.isnan(series.altitude_m))
-    gains, seconds = np.diff(series.altitude_m[known]), np.diff(known)
-    real = (seconds <= series.since_pause_s[known[1:]]) & (
-        abs(gains) <= ALTITUDE_JUMP_MPS * seconds
-    )
-    climb = np.zeros(len(series))
-    climb[known[1:][real]] = gains[real]
-    return climb

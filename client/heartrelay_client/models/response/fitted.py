@@ -30,7 +30,8 @@ class Fitted:
     @classmethod
     def of(cls, posterior: NIG, noise: float = 1.0) -> Self:
         unit = float(posterior.half_width(np.ones(1))[0])
-        return cls(posterior.mean, unit * np.linalg.inv(posterior.root), noise * unit**2)
+        spread = np.linalg.inv(posterior.root / unit).astype(np.float64)
+        return cls(posterior.mean, spread, noise * unit**2)
 
     @classmethod
     def plan(cls, posteriors: Posteriors) -> Self:
@@ -57,10 +58,15 @@ class Fitted:
         ]
         return cls((1 - share) * first.mean + share * second.mean, np.hstack(spreads), noise)
 
-    def half_width(self, design: Floats) -> Value:
-        """For one row, or for each of many."""
+    def half_width(self, design: Floats) -> Floats:
         doubt = design @ self.spread
-        return (self.noise + np.vecdot(doubt, doubt)) ** 0.5
+        return np.sqrt(self.noise + np.vecdot(doubt, doubt))
+
+    def at(self, terms: list[float]) -> tuple[float, float]:
+        """The centre and half-width for one row, in as few NumPy calls as can be."""
+        row = np.array(terms)
+        doubt = row.dot(self.spread)
+        return float(row.dot(self.mean)), math.sqrt(self.noise + doubt.dot(doubt))
 
 
 def offset(misses: Value, seen: Value, age_s: Value) -> tuple[Value, Value]:

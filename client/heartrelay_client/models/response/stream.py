@@ -1,78 +1,97 @@
 """The response model, a second at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.models.response.effort import (
-    ALTITUDE_JUMP_MPS,
-    TIME_CONSTANTS_S,
-    Effort,
-    drive,
-)
+from heartrelay_client.models.parts import Planned
+from heartrelay_client.models.response.effort import TIME_CONSTANTS_S, Effort, drive
 from heartrelay_client.models.response.filters import LONGEST_REST_S
 from heartrelay_client.models.response.fitted import OFFSET_TIME_CONSTANT_S, Fitted, offset
 from heartrelay_client.models.response.terms import PULSE_TIME_CONSTANTS_S, ahead_terms, plan_terms
 from heartrelay_shared.model import Posteriors
 
-_EFFORTS, _PULSES = len(TIME_CONSTANTS_S), len(PULSE_TIME_CONSTANTS_S)
-_KEPT = np.exp(-1 / np.concatenate([TIME_CONSTANTS_S, *[PULSE_TIME_CONSTANTS_S] * 2]))
+_EFFORT_KEPT: list[float] = np.exp(-1 / TIME_CONSTANTS_S).tolist()
+_PULSE_KEPT: list[float] = np.exp(-1 / PULSE_TIME_CONSTANTS_S).tolist()
 _OFFSET_KEPT = math.exp(-1 / OFFSET_TIME_CONSTANT_S)
+
+
+class Filters(NamedTuple):
+    """Plain floats, since NumPy takes longer to start on so few numbers than Python to finish."""
+
+    effort: Effort
+    last_bpm: float
+    pulse_sums: list[float]
+    pulse_seen: list[float]
+    misses: float
+    misses_seen: float
 
 
 class ResponseStream:
     def __init__(self, posteriors: Posteriors, horizon_s: int) -> None:
-        self.horizon_s = horizon_s
-        self.plan, self.ahead = Fitted.plan(posteriors), Fitted.ahead(posteriors, horizon_s)
-        self.plan_mean = self.plan.mean.tolist()
-        self.kept_ahead = (_KEPT[:_EFFORTS] ** horizon_s).tolist()
-        self.filters = np.zeros(len(_KEPT))
-        """Effort, then the sums of heart rate, then those of its presence."""
-        self.misses = self.seen = 0.0
-        self.last = self.altitude = math.nan
-        self.altitude_age_s = 0
+        self._horizon_s = horizon_s
+        self._plan, self._ahead = Fitted.plan(posteriors), Fitted.ahead(posteriors, horizon_s)
+        self._plan_mean: list[float] = self._plan.mean.tolist()
+        kept = np.array(_EFFORT_KEPT)[:, None]
+        self._kept_ahead: list[float] = (kept[:, 0] ** horizon_s).tolist()
+        self._weights_ahead = (1 - kept) * kept ** np.arange(horizon_s)[::-1]
 
-    def pause(self, seconds: int) -> None:
+    def start(self) -> Filters:
+        nothing = [0.0] * len(_PULSE_KEPT)
+        return Filters(Effort._make([0.0] * len(_EFFORT_KEPT)), math.nan, nothing, nothing, 0, 0)
+
+    def after_pause(self, state: Filters, seconds: int) -> Filters:
         rest_s = min(seconds, LONGEST_REST_S)
-        self.filters *= _KEPT**rest_s
-        self.misses *= _OFFSET_KEPT**rest_s
-        self.seen *= _OFFSET_KEPT**rest_s
-        self.altitude = math.nan
 
-    def step(self, heart_rate_bpm: float, speed_mps: float, altitude_m: float) -> None:
-        known = not math.isnan(heart_rate_bpm)
-        pulse = [heart_rate_bpm] * _PULSES + [1.0] * _PULSES if known else [0.0] * 2 * _PULSES
-        inputs = np.array([*drive(speed_mps, self._climb(altitude_m)), *pulse])
-        self.filters = inputs + _KEPT * (self.filters - inputs)
-        self.last, miss = heart_rate_bpm, 0.0
-        if known:
-            terms = plan_terms(Effort._make(self.filters[:_EFFORTS].tolist()))
-            miss = heart_rate_bpm - sum(map(float.__mul__, self.plan_mean, terms))
-        self.misses = miss + _OFFSET_KEPT * (self.misses - miss)
-        self.seen = known + _OFFSET_KEPT * (self.seen - known)
+        def faded(values: Effort | list[float], kept: list[float]) -> list[float]:
+            return [value * share**rest_s for value, share in zip(values, kept, strict=True)]
 
-    def forecast(self, speed_mps: float, climb_mps: float | None) -> tuple[float, float]:
-        filters = self.filters.tolist()
-        now = Effort._make(filters[:_EFFORTS])
-        inputs = drive(speed_mps, now.climb_40 if climb_mps is None else climb_mps)
-        later = Effort._make(
-            [x + kept * (f - x) for x, kept, f in zip(inputs, self.kept_ahead, now, strict=True)]
+        return Filters(
+            Effort._make(faded(state.effort, _EFFORT_KEPT)),
+            math.nan,
+            faded(state.pulse_sums, _PULSE_KEPT),
+            faded(state.pulse_seen, _PULSE_KEPT),
+            state.misses * _OFFSET_KEPT**rest_s,
+            state.misses_seen * _OFFSET_KEPT**rest_s,
         )
-        if self.ahead and not math.isnan(self.last):
-            sums, seen = filters[_EFFORTS:-_PULSES], filters[-_PULSES:]
-            averages = list(map(float.__truediv__, sums, seen))
-            design = np.array(ahead_terms(later, now, self.last, averages))
-            return float(design @ self.ahead.mean), float(self.ahead.half_width(design))
-        design = np.array(plan_terms(later))
-        shift, narrowing = offset(self.misses, self.seen, self.horizon_s)
-        centre, half_width = float(design @ self.plan.mean), float(self.plan.half_width(design))
+
+    def after_second(
+        self, state: Filters, bpm: float, speed_mps: float, climb_mps: float
+    ) -> Filters:
+        effort = _towards(state.effort, drive(speed_mps, climb_mps), _EFFORT_KEPT)
+        seen = pulse = miss = 0.0
+        if not math.isnan(bpm):
+            seen, pulse = 1.0, bpm
+            miss = bpm - sum(map(float.__mul__, self._plan_mean, plan_terms(effort)))
+        return Filters(
+            effort,
+            bpm,
+            [pulse + k * (f - pulse) for f, k in zip(state.pulse_sums, _PULSE_KEPT, strict=True)],
+            [seen + k * (f - seen) for f, k in zip(state.pulse_seen, _PULSE_KEPT, strict=True)],
+            miss + _OFFSET_KEPT * (state.misses - miss),
+            seen + _OFFSET_KEPT * (state.misses_seen - seen),
+        )
+
+    def forecast(
+        self, state: Filters, speed_mps: Planned, climb_mps: Planned | None
+    ) -> tuple[float, float]:
+        now = state.effort
+        later = self._later(now, speed_mps, now.climb_40 if climb_mps is None else climb_mps)
+        if self._ahead and not math.isnan(state.last_bpm):
+            averages = list(map(float.__truediv__, state.pulse_sums, state.pulse_seen))
+            return self._ahead.at(ahead_terms(later, now, state.last_bpm, averages))
+        centre, half_width = self._plan.at(plan_terms(later))
+        shift, narrowing = offset(state.misses, state.misses_seen, self._horizon_s)
         return centre + shift, half_width * narrowing
 
-    def _climb(self, altitude_m: float) -> float:
-        self.altitude_age_s += 1
-        if math.isnan(altitude_m):
-            return 0.0
-        gain = altitude_m - self.altitude
-        real = abs(gain) <= ALTITUDE_JUMP_MPS * self.altitude_age_s
-        self.altitude, self.altitude_age_s = altitude_m, 0
-        return gain if real else 0.0
+    def _later(self, now: Effort, speed_mps: Planned, climb_mps: Planned) -> Effort:
+        if isinstance(speed_mps, float) and isinstance(climb_mps, float):
+            return _towards(now, drive(speed_mps, climb_mps), self._kept_ahead)
+        inputs = np.array(drive(*np.broadcast_arrays(speed_mps, climb_mps)))
+        gained = np.vecdot(inputs, self._weights_ahead)
+        return Effort._make((np.multiply(now, self._kept_ahead) + gained).tolist())
+
+
+def _towards(effort: Effort, inputs: tuple[float, ...], kept: list[float]) -> Effort:
+    return Effort._make([x + k * (f - x) for f, x, k in zip(effort, inputs, kept, strict=True)])
