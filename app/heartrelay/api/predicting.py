@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from heartrelay.api.inputs import model_from
+from heartrelay_client.data.cleaning import as_measured
 from heartrelay_client.forecasts import Forecast, forecast
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_recording
@@ -43,7 +44,7 @@ def predict(
         raise InputError(f"{recording.source}: has no speed, which a forecast needs")
     if not plan and np.isnan(recording.heart_rate_bpm).all():
         raise InputError(f"{recording.source}: has no heart rate to look ahead from; use --plan")
-    series = Series.of(recording)
+    series = as_measured(recording)
     if plan:
         # Of rows that share a time, heart rate decides which stays. It must not, in a plan.
         blind = replace(recording, heart_rate_bpm=np.full_like(recording.elapsed_s, np.nan))

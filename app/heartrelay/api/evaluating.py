@@ -1,0 +1,139 @@
+"""`evaluate`: the experiment of Fang et al. on a fleet."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from heartrelay.api.inputs import recordings_from
+from heartrelay.experiments import paper
+from heartrelay.experiments.claims import findings
+from heartrelay.experiments.lags import choose_lags
+from heartrelay.experiments.results import Evaluation
+from heartrelay.experiments.runs import Run, RunRows
+from heartrelay.simulation.people import people_in, people_of
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.cleaning import cleaned
+from heartrelay_client.data.runs import usable_runs
+from heartrelay_client.data.summary import training_count
+from heartrelay_client.models.arx import Arx
+from heartrelay_client.read_options import ReadOptions, check_options
+from heartrelay_client.recording import Recording
+from heartrelay_client.series import Series
+from heartrelay_shared.e_step import DRAWS
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.progress import Progress, log, silent
+from heartrelay_shared.settings import (
+    DEFAULT_LAGS,
+    Cleaning,
+    EStep,
+    Specification,
+    Training,
+    require_whole,
+)
+from heartrelay_shared.structure import structure_of
+
+Fleet = PathLike | Mapping[str, Sequence[Recording]]
+FEWEST_ROWS = 10
+
+
+def evaluate(
+    fleet: Fleet,
+    *,
+    runs: int = 10,
+    repeats: int = 100,
+    p: int = DEFAULT_LAGS,
+    q: int = DEFAULT_LAGS,
+    clean: Cleaning = "iqr",
+    e_step: EStep = "monte-carlo",
+    draws: int = 300,
+    max_lags: int = 6,
+    seed: int = 0,
+    progress: Progress = silent,
+    **reading: Unpack[ReadOptions],
+) -> Evaluation:
+    """Compare FedAvg, the relay, empirical Bayes and centralised MCMC on ARX(p, q).
+
+    Each repeat leaves one person out, and takes `runs` runs (the paper's K) of each of the others.
+    Each Markov chain has `draws`. The evidence for p and q is weighed up to `max_lags`, unless
+    that is 0. Everyone's readings are handled in this process: it is an experiment, not a study.
+    """
+    specification = Specification("arx", p, q, clean, "iid")
+    training = Training(specification, e_step=e_step, seed=seed)
+    require_whole("runs", runs, 1)
+    require_whole("repeats", repeats, 1, 100_000)
+    require_whole("draws", draws, 20, 100_000)
+    require_whole("max_lags", max_lags, 0, 30)
+    check_options(reading)
+
+    people, early_runs = [], []
+    for name, own in _people(fleet, clean, reading, progress):
+        rows = [RunRows.of(run, Arx(p, q)) for run in own]
+        if usable := [
+            run for run in rows if min(len(run.training), len(run.scoring)) >= FEWEST_ROWS
+        ]:
+            people.append(usable)
+            early_runs.append(
+                [run.cleaned for run in own[: training_count(len(own), Training.holdout)]]
+            )
+        else:
+            log.warning("left out %s: has no run with enough heart rate together with speed", name)
+    if len(people) < 2:
+        raise InputError(
+            f"the experiment leaves a person out, so it needs 2 with usable runs, not {len(people)}"
+        )
+    if few := sum(len(own) <= runs for own in people):
+        log.warning(
+            "%d of %d people have at most %d runs, so all of theirs are chosen in every repeat",
+            *(few, len(people), runs),
+        )
+    try:
+        errors, convergence = paper.repeated(
+            people,
+            structure_of(specification).regressions[0],
+            runs=runs,
+            repeats=repeats,
+            e_step_draws=DRAWS if training.e_step == "monte-carlo" else 0,
+            mcmc_draws=draws,
+            seed=seed,
+            progress=progress,
+        )
+        lags = choose_lags(early_runs, max_lags, progress) if max_lags else None
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"the fleet's readings give no valid model: {error}") from error
+    if unmixed := convergence.fits - convergence.converged_fits:
+        log.warning("the chains of %d fits have not converged; raise --draws", unmixed)
+    scores, found = paper.scores_of(errors), tuple(findings(errors))
+    return Evaluation(
+        len(people), runs, repeats, p, q, clean, seed, scores, found, convergence, lags
+    )
+
+
+def _people(
+    fleet: Fleet, clean: Cleaning, reading: ReadOptions, progress: Progress
+) -> Iterator[tuple[str, list[Run]]]:
+    cache = Cache() if isinstance(fleet, str | os.PathLike) else None
+    sources: Mapping[str, Path | Sequence[Recording]]
+    if isinstance(fleet, str | os.PathLike):
+        sources = {name: own.path for name, own in people_in(Path(fleet), Cache(), reading).items()}
+    else:
+        sources = {name: own.recordings for name, own in people_of(fleet).items()}
+    for done, (name, source) in enumerate(sources.items()):
+        progress("Reading and cleaning", done, len(sources))
+        recordings, unreadable = recordings_from(source, reading)
+        usable, notices = usable_runs(recordings)
+        runs = []
+        for run in usable:
+            try:
+                series, warnings = cleaned(run, clean, cache)
+                runs.append(Run(series, Series.of(run).without_impossible_values()))
+                notices += warnings
+            except InputError as error:
+                notices.append(f"skipped {error}")
+        for notice in unreadable + notices:
+            log.warning("%s", notice)
+        yield name, runs
+    progress("Reading and cleaning", len(sources), len(sources))

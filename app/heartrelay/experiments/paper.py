@@ -1,0 +1,99 @@
+"""The repeats: draw a split, train by each method, and score each on the three sets."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from heartrelay.experiments import fitting, gibbs
+from heartrelay.experiments.convergence import FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT
+from heartrelay.experiments.fitting import Coefficients
+from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, Score
+from heartrelay.experiments.runs import RunRows
+from heartrelay.experiments.splits import SETS, Split, drawn
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.progress import Progress
+from heartrelay_shared.structure import Regression
+
+NUMBERS_PER_BATCH = 100_000
+"""Repeats are sampled side by side, as far as their matrices fit in the processor's cache."""
+
+
+def repeated(
+    people: Sequence[Sequence[RunRows]],
+    regression: Regression,
+    *,
+    runs: int,
+    repeats: int,
+    e_step_draws: int,
+    mcmc_draws: int,
+    seed: int,
+    progress: Progress,
+) -> tuple[Floats, Convergence]:
+    """Errors by (repeat, experiment, method, set, weighing), and how well the chains mixed."""
+    per_repeat = len(EXPERIMENTS) * gibbs.CHAINS * len(people) * (regression.size + 1) ** 2
+    batch = max(1, NUMBERS_PER_BATCH // per_repeat)
+    last_reading = np.eye(regression.size)[1]
+    errors, samples = [], []
+    for first in range(0, repeats, batch):
+        progress("Repeats", first, repeats)
+        splits = [
+            split
+            for repeat in range(first, min(first + batch, repeats))
+            for split in drawn(people, runs, np.random.default_rng([seed, 0, repeat]))
+        ]
+        fits = [[member.learns_from for member in split.members] for split in splits]
+        chains = gibbs.sample(fits, regression, mcmc_draws, np.random.default_rng([seed, 1, first]))
+        samples += chains
+        for split, data, sampled in zip(splits, fits, chains, strict=True):
+            fitted = {
+                "fedavg": fitting.fedavg(data),
+                "relay": fitting.relay(data, regression),
+                "eb": fitting.empirical_bayes(data, regression, e_step_draws),
+                "mcmc": sampled.coefficients,
+                "last_reading": Coefficients.shared(last_reading, len(data)),
+            }
+            errors.append([errors_of(fitted[method], split) for method in METHODS])
+    progress("Repeats", repeats, repeats)
+    table = np.reshape(errors, (repeats, len(EXPERIMENTS), len(METHODS), len(SETS), -1))
+    return table, _convergence(samples, mcmc_draws)
+
+
+def errors_of(coefficients: Coefficients, split: Split) -> list[tuple[float, float]]:
+    """For each set, the mean squared error by time and by person."""
+    errors = []
+    for index, name in enumerate(SETS):
+        pairs = zip(split.members, coefficients.members, strict=True)
+        scored = [(member.scored_on[index], own) for member, own in pairs]
+        if name == "new exercise":
+            scored.append((split.left_out, coefficients.stranger))
+        scored = [(data, own) for data, own in scored if data.rows]
+        squared = np.array([np.sum((data.root @ np.append(own, -1)) ** 2) for data, own in scored])
+        rows = np.array([data.rows for data, _ in scored])
+        nothing = np.nan, np.nan
+        errors.append((squared.sum() / rows.sum(), (squared / rows).mean()) if scored else nothing)
+    return errors
+
+
+def scores_of(errors: Floats) -> tuple[Score, ...]:
+    labels = product(EXPERIMENTS, METHODS, SETS, WEIGHINGS)
+    columns = errors.reshape(len(errors), -1).T
+    return tuple(
+        Score(*label, *mean_and_error(column))
+        for label, column in zip(labels, columns, strict=True)
+    )
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Over the repeats that had rows to score."""
+    known = values[~np.isnan(values)]
+    error = known.std(ddof=1) / np.sqrt(len(known)) if len(known) > 1 else np.nan
+    return float(known.mean()) if len(known) else np.nan, float(error)
+
+
+def _convergence(samples: Sequence[gibbs.Sampled], draws: int) -> Convergence:
+    r_hats, sizes = np.array([(fit.r_hat, fit.effective_draws) for fit in samples]).T
+    converged = int(np.sum((r_hats <= LARGEST_R_HAT) & (sizes >= FEWEST_EFFECTIVE_DRAWS)))
+    return Convergence(
+        gibbs.CHAINS, draws, len(samples), converged, float(r_hats.max()), float(sizes.min())
+    )

@@ -1,0 +1,98 @@
+"""What `evaluate` returns."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+EXPERIMENTS = ("balanced", "imbalanced")
+METHODS = {
+    "fedavg": "FedAvg",
+    "relay": "relay",
+    "eb": "empirical Bayes",
+    "mcmc": "HBayes-MCMC",
+    "last_reading": "last reading",
+}
+"""Each method's key, and its name for people."""
+WEIGHINGS = ("time", "person")
+
+
+@dataclass(frozen=True)
+class Score:
+    """A mean squared error in bpm², over the repeats. One repeat gives no standard error."""
+
+    experiment: str
+    method: str
+    rows: str
+    """training, test or new exercise."""
+    by: str
+    mean: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One of the paper's claims, on one set of rows, by person."""
+
+    experiment: str
+    claim: str
+    rows: str
+    difference: float
+    """The first method's error less the second's, paired by repeat."""
+    standard_error: float
+    verdict: str
+    """confirmed, refuted or undecided."""
+
+
+@dataclass(frozen=True)
+class Convergence:
+    chains: int
+    draws: int
+    fits: int
+    converged_fits: int
+    largest_r_hat: float
+    fewest_effective_draws: float
+
+
+@dataclass(frozen=True)
+class LagEvidence:
+    p: int
+    q: int
+    log_evidence: float
+    score: float
+    """The log evidence, less a penalty for the size of the population's prior."""
+
+
+@dataclass(frozen=True)
+class LagChoice:
+    p: int
+    q: int
+    rows: int
+    candidates: tuple[LagEvidence, ...]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    people: int
+    runs: int
+    repeats: int
+    p: int
+    q: int
+    clean: str
+    seed: int
+    scores: tuple[Score, ...]
+    findings: tuple[Finding, ...]
+    convergence: Convergence
+    lags: LagChoice | None
+
+    def score(
+        self, method: str, rows: str, *, by: str = "person", experiment: str = "balanced"
+    ) -> Score:
+        scores = {(s.experiment, s.method, s.rows, s.by): s for s in self.scores}
+        return scores[experiment, method, rows, by]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self, dict_factory=lambda items: {k: _known(v) for k, v in items})
+
+
+def _known(value: object) -> object:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
