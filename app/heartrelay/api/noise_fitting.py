@@ -18,7 +18,7 @@ from heartrelay_client.noise.settings import (
     Settings,
 )
 from heartrelay_client.noise.signals import Parameter, Signal, SignalFunction
-from heartrelay_client.noise.sources import heart_model, load
+from heartrelay_client.noise.sources import heart_model, load, speed_warnings
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.recording import Recording
 from heartrelay_shared.arrays import Floats
@@ -88,6 +88,7 @@ def noise(
     if signal is None and parameters:
         raise InputError("parameters belong to a signal, and none was given")
     observed = load(source, elapsed_s, column, **reading)
+    of_heart = signal is None and observed.run is not None
     if signal is None and observed.run is not None:
         observed, signal, parameters = heart_model(observed, observed.run)
     model = Signal(observed.times, observed.values, signal, parameters)
@@ -118,5 +119,5 @@ def noise(
         misfits=misfits(observed.times, residuals) if signal else [],
         r_hat=r_hats,
         converged=not unmixed,
-        warnings=(*observed.warnings, *unmixed),
+        warnings=(*observed.warnings, *unmixed, *(speed_warnings(estimates) if of_heart else ())),
     )

@@ -8,6 +8,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heartrelay_client.noise.fitting import Estimate
 from heartrelay_client.noise.signals import Parameter, SignalFunction
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_column, read_recording
@@ -90,6 +91,15 @@ def heart_model(
         rows=observed.rows[::stride],
     )
     return thinned, ode, ode.parameters(thinned.values)
+
+
+def speed_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
+    if estimates["bpm_per_mps"].lower > 0:
+        return []
+    return [
+        "heart rate does not clearly rise with speed in this run, so its parameters say little "
+        "of the runner. A run with changes of pace tells more"
+    ]
 
 
 def _heart_rates(run: Recording) -> Observations:
