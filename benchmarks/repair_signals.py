@@ -62,3 +62,17 @@ def normal_intervals(record: str) -> Floats:
     """Those between two normal beats, less the stretches of over 2 s that have no labels."""
     intervals, abnormal = labelled(record)
     return intervals[~abnormal & ~np.roll(abnormal, 1) & (intervals <= 2000)]
+
+
+def with_false_beats(intervals: Floats, share: float, random: Random) -> tuple[Floats, Floats]:
+    """Miss, add or bring forward a share of the beats, a third of them each.
+
+    Returns the intervals, and the time of each fault in ms.
+    """
+    beats = np.append(0, intervals.cumsum())
+    places = scattered(len(intervals) - 1, round(share * len(intervals)), random, apart=4)
+    missed, extra, early = np.array_split(random.permutation(places), 3)
+    added = beats[extra] - intervals[extra - 1] * random.uniform(0.2, 0.8, len(extra))
+    beats[early] -= intervals[early - 1] * random.uniform(0.15, 0.4, len(early))
+    faults = np.concatenate([beats[missed], added, beats[early]])
+    return np.diff(np.sort(np.append(np.delete(beats, missed), added))), np.sort(faults)

@@ -11,6 +11,7 @@ from heartrelay_client.clean import Estimate, estimate_heart_rate
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_recording
 from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
+from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_shared.arrays import Floats, Ints, Mask
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
@@ -74,16 +75,24 @@ def clean(
         )
 
     by_time = np.argsort(recording.elapsed_s, kind="stable")
-    estimate = estimate_heart_rate(recording.take(by_time), daily=daily)
+    repaired = with_repaired_heart_rate(recording)
+    estimate = estimate_heart_rate(repaired.take(by_time), daily=daily)
     back = np.argsort(by_time)
+    # The estimate judged the repaired readings, and the verdicts are of those measured.
+    unaltered = repaired.heart_rate_bpm == recording.heart_rate_bpm
+    missing, outlier_class = np.isnan(recording.heart_rate_bpm), len(estimate.noise_sd_bpm) - 1
     return Cleaning(
         elapsed_s=recording.elapsed_s,
         heart_rate_bpm=recording.heart_rate_bpm,
         clean_bpm=estimate.clean_bpm[back],
         lower_bpm=estimate.lower_bpm[back],
         upper_bpm=estimate.upper_bpm[back],
-        outlier_probability=estimate.outlier_probability[back],
-        noise_class=estimate.noise_class[back],
+        outlier_probability=np.select(
+            [unaltered, missing], [estimate.outlier_probability[back], np.nan], 1.0
+        ),
+        noise_class=np.select(
+            [unaltered, missing], [estimate.noise_class[back], -1], outlier_class
+        ),
         noise_sd_bpm=estimate.noise_sd_bpm,
         parameters=_parameters(estimate),
         log_evidence=estimate.regression.log_evidence,

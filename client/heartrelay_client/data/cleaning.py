@@ -2,15 +2,34 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
 from heartrelay_client.data.interquartile import interquartile_cleaned
 from heartrelay_client.recording import Recording
+from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_client.series import Series
 from heartrelay_shared.settings import Cleaning
 
 
 def cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[Series, list[str]]:
     """The series to train on, and any warnings that cleaning it raised."""
+    repaired = with_repaired_heart_rate(run)
+    series, warnings = _cleaned(repaired, cleaning, cache)
+    if repaired is run:
+        return series, warnings
+    # A replaced beat may be a lag, but it is no observation.
+    new = np.where(repaired.heart_rate_bpm != run.heart_rate_bpm, repaired.heart_rate_bpm, np.nan)
+    replaced = Series.of(replace(run, heart_rate_bpm=new)).heart_rate_bpm == series.heart_rate_bpm
+    return replace(series, interpolated=series.interpolated | replaced), warnings
+
+
+def as_measured(run: Recording) -> Series:
+    """The series to forecast and score. A faulty beat gives no reading."""
+    return Series.of(with_repaired_heart_rate(run, fill=False))
+
+
+def _cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[Series, list[str]]:
     if cleaning == "none":
         return Series.of(run), []
     if cleaning == "iqr":

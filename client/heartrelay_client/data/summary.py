@@ -7,15 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.cleaning import cleaned
+from heartrelay_client.data.cleaning import as_measured, cleaned
 from heartrelay_client.data.runs import fingerprint
 from heartrelay_client.models import dynamics_of
+from heartrelay_client.models.parts import Rows
+from heartrelay_client.noise.whitening import whitened
 from heartrelay_client.recording import Recording, is_plausible
 from heartrelay_client.series import Series
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.nig import Statistics
 from heartrelay_shared.settings import Specification
 from heartrelay_shared.structure import structure_of
+from heartrelay_shared.structure.parts import Regression
 
 PersonStatistics = tuple[Statistics, ...]
 
@@ -48,7 +51,7 @@ def summarise(
                 trained.append(run)
                 notices += warnings
             else:
-                held_out.append(Series.of(run))
+                held_out.append(as_measured(run))
         except InputError as error:
             notices.append(f"skipped {error}")
     readings = [run.heart_rate_bpm[is_plausible(run.heart_rate_bpm)] for run in trained]
@@ -75,7 +78,17 @@ def with_run(
         if not len(rows.target):
             updated.append(earlier)
             continue
-        latest = Statistics.of(rows.design, rows.target, rows.weight)
         faded = earlier.with_level_unsure(part.level_drift).discounted(structure.run_memory)
-        updated.append(Statistics.pooled([faded, latest.with_level_unsure(part.level_variance)]))
+        pooled = _with_rows(faded, rows, part)
+        if specification.noise != "iid":
+            # A fit to this run alone would absorb much of its slow noise.
+            coefficients, _ = pooled.least_squares()
+            white = whitened(rows, coefficients, part, specification.noise)
+            pooled = _with_rows(faded, white, part)
+        updated.append(pooled)
     return tuple(updated)
+
+
+def _with_rows(earlier: Statistics, rows: Rows, part: Regression) -> Statistics:
+    latest = Statistics.of(rows.design, rows.target, rows.weight)
+    return Statistics.pooled([earlier, latest.with_level_unsure(part.level_variance)])

@@ -42,7 +42,7 @@ def spectrum(intervals: Floats) -> Spectrum | None:
     power *= 2 * block / (window @ window)
     if not power.all():
         return None
-    frequency = np.fft.rfftfreq(len(values), block)[1:]
+    frequency = np.arange(1, len(power) + 1) / (len(values) * block)
     x, y = np.log(frequency), np.log(power)
     slope = float(np.dot(x - x.mean(), y) / (x.var() * len(x)))
     return Spectrum(frequency, power, -slope, math.exp(y.mean() - slope * x.mean()))
@@ -54,9 +54,13 @@ def exponent(intervals: Floats) -> float:
     return found.exponent if found else math.nan
 
 
+def block_size(length: int) -> int:
+    return max(1, length // PAPER_LENGTH)
+
+
 def _aggregated(intervals: Floats) -> tuple[Floats, int]:
     """From 2,048 values on, the means of 1,024 equal blocks. Wholly missing ones are cut out."""
-    block = max(1, len(intervals) // PAPER_LENGTH)
+    block = block_size(len(intervals))
     blocks = intervals[: block * PAPER_LENGTH if block > 1 else None].reshape(-1, block)
     counts = np.count_nonzero(~np.isnan(blocks), axis=1)
     return np.nansum(blocks, axis=1)[counts > 0] / counts[counts > 0], block

@@ -1,0 +1,151 @@
+"""`heartrelay.repair`: beat intervals made whole, with their fractal exponent kept."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heartrelay.wording import counted
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.recording import Recording
+from heartrelay_client.repair.beats import Beats
+from heartrelay_client.repair.choosing import TRIAL_METHOD, Situation
+from heartrelay_client.repair.damage import Damage
+from heartrelay_client.repair.error_table import SHARES
+from heartrelay_client.repair.exponent import exponent, spectrum
+from heartrelay_client.repair.faults import Fault
+from heartrelay_client.repair.settings import (
+    DEFAULT_MAX_GAP,
+    LARGEST_MAX_GAP,
+    Detection,
+    Method,
+    MethodOrAuto,
+)
+from heartrelay_client.repair.sources import load
+from heartrelay_shared.arrays import Floats, Ints, Mask
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.files import PathLike
+from heartrelay_shared.settings import require_choice, require_whole
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """The result of `repair`. Its columns have a value for each interval of the new series."""
+
+    rr_ms: Floats
+    """NaN in a gap that was too long to fill."""
+    repaired: Mask
+    elapsed_s: Floats
+    """When each interval ends, on the input's own clock."""
+    fault: Ints
+    """Why it was replaced or left empty: 0 it was not, 1 missing, 2 missed beat, 3 extra beat,
+    4 ectopic beat, 5 noise."""
+    method: Method
+    explanation: str
+    found: dict[str, int]
+    """How many places of each fault were mended, and how many gaps stay."""
+    exponent: float
+    """α, where power falls as 1 / f^α. NaN for a series too short or too regular to have one."""
+    exponent_before: float
+    """That of the input, with its missing values cut out."""
+    repair_error: float
+    """The root mean square change of α that this method made in like simulated series."""
+    sampling_error: float
+    """The standard error of α in an intact series of this length."""
+    warnings: tuple[str, ...]
+    original: Beats = field(repr=False)
+
+    @property
+    def expected_error(self) -> float:
+        """Of the exponent, from repair and sampling together."""
+        return math.hypot(self.repair_error, self.sampling_error)
+
+
+def repair(
+    source: PathLike | Recording | ArrayLike,
+    *,
+    method: MethodOrAuto = "auto",
+    detect: Detection = "auto",
+    events: bool = False,
+    max_gap: int = DEFAULT_MAX_GAP,
+    seed: int = 0,
+    **reading: Unpack[ReadOptions],
+) -> Repair:
+    """Replace missing and faulty beat intervals. Valid ones are never altered.
+
+    Args:
+        source: A file, a recording, or intervals in ms or seconds with NaN for a missing one.
+        method: One of the paper's ten, or the one that is safest for this series.
+        detect: Whether to look for missed, extra and ectopic beats too.
+        events: The values are the times of beats, and not the intervals between them.
+        max_gap: The most intervals in a row to fill. More stay a gap.
+        seed: For FF, the only method that draws at random.
+    """
+    require_choice("method", method, MethodOrAuto)
+    require_choice("detect", detect, Detection)
+    require_whole("max_gap", max_gap, 0, LARGEST_MAX_GAP)
+    require_whole("seed", seed, 0, 2**63)
+    beats, name = load(source, events, **reading)
+    try:
+        damage = Damage.of(beats, detect, max_gap)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+    trial = damage.filled(TRIAL_METHOD, seed)
+    situation = Situation.of(damage.rr_ms, damage.holes, trial[0])
+    safest = situation.safest_method() if situation else TRIAL_METHOD
+    chosen = safest if method == "auto" else method
+    rr_ms, elapsed_s, fault = trial if chosen == TRIAL_METHOD else damage.filled(chosen, seed)
+    after = spectrum(rr_ms)
+    return Repair(
+        rr_ms=rr_ms,
+        repaired=(fault != Fault.NONE) & ~np.isnan(rr_ms),
+        elapsed_s=elapsed_s,
+        fault=fault,
+        method=chosen,
+        explanation=_explanation(chosen, method == "auto", damage, situation),
+        found=_found(damage),
+        exponent=after.exponent if after else math.nan,
+        exponent_before=exponent(beats.rr_ms),
+        repair_error=situation.expected_error(chosen) if situation else math.nan,
+        sampling_error=after.standard_error if after else math.nan,
+        warnings=_warnings(damage, situation),
+        original=beats,
+    )
+
+
+def _found(damage: Damage) -> dict[str, int]:
+    counts = np.bincount(damage.fault[damage.holes.starts], minlength=len(Fault)).tolist()
+    mended = {fault.name.lower(): counts[fault] for fault in Fault if fault != Fault.NONE}
+    return mended | {"gaps": len(damage.gaps.starts)}
+
+
+def _explanation(method: Method, auto: bool, damage: Damage, situation: Situation | None) -> str:
+    if not len(damage.holes.starts):
+        return "There was nothing to fill."
+    if not auto:
+        return f"Used {method}, as asked."
+    if situation is None:
+        return f"Used {method}, as the series has no exponent to choose by."
+    return (
+        f"Chose {method}, whose worst error is least in simulated series like this one: "
+        f"{100 * situation.share:.2g}% of beats lost, an exponent near {situation.exponent:.1f}, "
+        f"and a distribution most like the {situation.shapes()[0]} one."
+    )
+
+
+def _warnings(damage: Damage, situation: Situation | None) -> tuple[str, ...]:
+    warnings = []
+    if gaps := len(damage.gaps.starts):
+        warnings.append(
+            f"left {counted(gaps, 'long gap')} empty (see --max-gap); the exponent is of the rest "
+            "joined up, and its expected error does not allow for that"
+        )
+    if situation and round(situation.share, 2) > SHARES[-1]:
+        warnings.append(
+            f"{situation.share:.0%} of the beats were lost or faulty, and the methods were tried "
+            f"on at most {SHARES[-1]:.0%}. An irregular rhythm can look like this too"
+        )
+    return tuple(warnings)

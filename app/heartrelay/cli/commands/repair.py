@@ -1,0 +1,128 @@
+"""`heartrelay repair`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Unpack
+
+import typer
+
+from heartrelay.cli.options import AsJson, Plot, Seed
+from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.repair.settings import (
+    DEFAULT_MAX_GAP,
+    LARGEST_MAX_GAP,
+    Detection,
+    MethodOrAuto,
+)
+from heartrelay_shared.files import refuse_overwrite
+from heartrelay_shared.progress import log
+
+if TYPE_CHECKING:
+    from heartrelay.api.repairing import Repair
+
+SUMMARY = (
+    *("method", "explanation", "found", "exponent", "expected_error", "repair_error"),
+    *("sampling_error", "exponent_before", "warnings"),
+)
+LABELS = {
+    "missing": "missing values",
+    "missed": "missed beats",
+    "extra": "extra beats",
+    "ectopic": "ectopic beats",
+    "noise": "noise",
+    "gaps": "long gaps, left empty",
+}
+
+
+@with_reading_options
+def command(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Beat intervals, or a recording that has them.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write the columns rr_ms and repaired.")
+    ] = None,
+    method: Annotated[
+        MethodOrAuto,
+        typer.Option(
+            case_sensitive=False,
+            metavar="M",
+            help="auto takes the safest for this series. HH: the mean or midpoint. RR: remove. "
+            "FF: draw at random. N0 to N3: copy from the best match of that many neighbours a "
+            "side. S1 to S3: the same, scaled to fit.",
+        ),
+    ] = "auto",
+    detect: Annotated[
+        Detection, typer.Option(help="Find missed, extra and ectopic beats, or only fill blanks.")
+    ] = "auto",
+    events: Annotated[
+        bool, typer.Option("--events", help="The file holds beat times, not intervals.")
+    ] = False,
+    max_gap: Annotated[
+        int,
+        typer.Option(
+            min=0, max=LARGEST_MAX_GAP, metavar="N", help="The most intervals in a row to fill."
+        ),
+    ] = DEFAULT_MAX_GAP,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also write the columns elapsed_s and fault.")
+    ] = False,
+    seed: Seed = 0,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    **reading: Unpack[ReadOptions],
+) -> None:
+    """Repair beat intervals without bending their fractal exponent.
+
+    Example: heartrelay repair beats.txt --out repaired.csv --plot repaired.png
+    """
+    from heartrelay.api.repairing import repair
+    from heartrelay.tables import write_csv
+
+    refuse_overwrite(out, file)
+    refuse_overwrite(plot, file)
+    result = repair(
+        file, method=method, detect=detect, events=events, max_gap=max_gap, seed=seed, **reading
+    )
+    for warning in result.warnings:
+        log.warning("%s", warning)
+    if out:
+        more = {"elapsed_s": result.elapsed_s.round(6), "fault": result.fault} if details else {}
+        rr_ms = result.rr_ms.copy()
+        rr_ms[result.repaired] = rr_ms[result.repaired].round(6)
+        write_csv(out, {"rr_ms": rr_ms, "repaired": result.repaired} | more)
+    if plot:
+        from heartrelay.plots.repairs import plot_repair
+        from heartrelay.plots.style import save
+
+        refuse_overwrite(plot, out)
+        save(plot_repair(result), plot)
+    if as_json:
+        counts = {"intervals": len(result.rr_ms), "repaired": int(result.repaired.sum())}
+        show_json(counts | {name: getattr(result, name) for name in SUMMARY})
+    else:
+        _show(result)
+        show(f"\nWrote {out}" if out else "\nAdd --out CSV to keep the repaired series.")
+
+
+def _show(result: "Repair") -> None:
+    size, replaced = len(result.rr_ms), int(result.repaired.sum())
+    if result.method == "RR":
+        show(f"Kept {size:,} of {len(result.original.rr_ms):,} intervals.")
+    else:
+        show(f"Replaced {replaced:,} of {size:,} intervals ({replaced / size:.2%}).")
+    show(result.explanation + "\n")
+    if rows := [(LABELS[name], f"{count:,}") for name, count in result.found.items() if count]:
+        show_table(("found", "places"), rows)
+        show("")
+    if math.isnan(result.exponent):
+        show("The series is too short or too regular to have a fractal exponent.")
+        return
+    before = "" if math.isnan(result.exponent_before) else f"; {result.exponent_before:.3f} before"
+    show(
+        f"Fractal exponent {result.exponent:.3f} ± {result.expected_error:.3f} "
+        f"({result.repair_error:.3f} from repair, {result.sampling_error:.3f} from sampling)"
+        f"{before}."
+    )

@@ -1,0 +1,22 @@
+"""Repair on the way from beats to a heart-rate series."""
+
+import numpy as np
+
+from heartrelay_client.recording import Recording
+from heartrelay_client.repair.beats import Beats
+from heartrelay_client.repair.damage import Damage
+from heartrelay_client.repair.settings import DEFAULT_MAX_GAP
+from heartrelay_shared.arrays import Floats
+from heartrelay_shared.errors import InputError
+
+
+def repaired_heart_rate(recording: Recording, *, fill: bool) -> Floats:
+    """For each row. A faulty one takes the rate of the new interval in which it ends."""
+    try:
+        damage = Damage.of(Beats.of(recording), "auto", DEFAULT_MAX_GAP)
+    except InputError:  # no valid interval: each caller says what that means for its own job
+        return recording.heart_rate_bpm
+    # S3 follows the local rate. The method that best keeps the exponent need not.
+    rr_ms = damage.filled("S3", seed=0)[0] if fill else damage.rr_ms
+    rows = np.searchsorted(damage.elapsed_s, recording.elapsed_s).clip(max=len(rr_ms) - 1)
+    return np.where(damage.fault[rows], 60_000 / rr_ms[rows], recording.heart_rate_bpm)
