@@ -93,3 +93,10 @@ def test_failure_to_converge_reaches_the_user(cli, spiked, monkeypatch):
     outcome = cli("clean", spiked, "--json")
     assert outcome.json()["converged"] is False
     assert "warning: cleaning did not converge" in outcome.stderr
+
+
+def test_a_warning_about_the_file_is_given_once(cli, tmp_path):
+    path = tmp_path / "run.csv"
+    path.write_text("elapsed_s,heart_rate_bpm\n0,120\n,121\n2,122\n3,122\n")
+    outcome = cli("clean", path, "--json")
+    assert outcome.stderr.count("without a time") == len(outcome.json()["warnings"]) == 1

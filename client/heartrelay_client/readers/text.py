@@ -12,6 +12,16 @@ _MARKS = (
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949", "mac_roman")
+_STRAY_BYTES = "heartrelay-stray-bytes"
+
+
+def _in_first_code_page(error: UnicodeError) -> tuple[str, int]:
+    """A stray byte in UTF-8 is mostly a letter that an older program added."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(CODE_PAGES[0], "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _in_first_code_page)
 
 
 def unicode_encoding(head: bytes) -> str:
@@ -34,7 +44,8 @@ def preview(head: bytes) -> str | None:
 
 def decode(data: bytes, code_page: str = CODE_PAGES[0]) -> str:
     """The text, with Unix line ends. What is not Unicode is read in `code_page`."""
-    text = data.decode(unicode_encoding(data) if is_unicode(data) else code_page, "replace")
+    encoding = unicode_encoding(data) if is_unicode(data) else code_page
+    text = data.decode(encoding, _STRAY_BYTES if encoding.startswith("utf-8") else "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")

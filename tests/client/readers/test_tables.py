@@ -161,6 +161,21 @@ def test_a_missing_interval_stays_in_its_place(read, header, cell):
     assert found.beat_elapsed_s[-1] == pytest.approx(4.1)
 
 
+@pytest.mark.parametrize(
+    ("sport", "encoding"), [("Бег", "cp1251"), ("跑步", "gbk"), ("ランニング", "cp932")]
+)
+def test_a_sport_shows_the_code_page_where_the_header_does_not(read, sport, encoding):
+    assert (
+        read(f"time,hr,sport\n0,120,{sport}\n1,121,{sport}\n".encode(encoding)).sport == "running"
+    )
+
+
+def test_a_stray_byte_does_not_split_a_person_in_two(read):
+    rows = "time,hr,person\n" + "".join(f"{second},120,Zoë\n" for second in range(9))
+    found = read(rows.encode() + "9,121,Zoë\n".encode("cp1252"))
+    assert (found.person, len(found.elapsed_s)) == ("Zoë", 10)
+
+
 def test_double_spacing_is_no_missing_interval(read):
     assert read("800\n\n810\n\n820\n\n830\n").rr_ms.tolist() == [800, 810, 820, 830]
 

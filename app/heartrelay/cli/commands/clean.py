@@ -43,12 +43,15 @@ def command(
     """
     from heartrelay.api.cleaning import clean
     from heartrelay.tables import write_csv
+    from heartrelay_client.readers import read_recording
 
     refuse_overwrite(out, file)
     refuse_overwrite(plot, file)
-    cleaning = clean(file, daily=daily, **reading)
+    recording = read_recording(file, **reading)
+    cleaning = clean(recording, daily=daily)
     for warning in cleaning.warnings:
-        log.warning(warning)
+        if warning not in recording.warnings:  # reading has told of those
+            log.warning(warning)
     if out:
         measured = {name: getattr(cleaning, name) for name in MEASURED_COLUMNS}
         estimated = {name: getattr(cleaning, name).round(3) for name in ESTIMATED_COLUMNS}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import islice, repeat
 
 from heartrelay_client.readers.problems import NotARecordingError, counted
+from heartrelay_client.readers.sports import RUNNING, sport_named
 from heartrelay_client.readers.tables.headers import meaning_of
 from heartrelay_client.readers.tables.plain import plain_table
 from heartrelay_client.readers.tables.rows import (
@@ -29,7 +30,7 @@ def table_from_bytes(data: bytes) -> Table:
         return table
     code_page = CODE_PAGES[0]
     if not is_unicode(data):
-        # Only the header's words matter, so the right code page is one that makes sense of them.
+        # Only headers and sports matter, so the right code page is one that makes sense of them.
         code_page = max(CODE_PAGES, key=lambda page: _known_words(decode(data[:8192], page)))
     table = table_from_text(decode(data, code_page))
     if not is_unicode(data):
@@ -38,7 +39,8 @@ def table_from_bytes(data: bytes) -> Table:
 
 
 def _known_words(text: str) -> int:
-    return sum(meaning_of(cell) is not None for cell in re.split(r"[\n,;\t|]", text))
+    cells = set(re.split(r"[\n,;\t|]", text))
+    return sum(meaning_of(cell) is not None or sport_named(cell) == RUNNING for cell in cells)
 
 
 def table_from_text(text: str) -> Table:
