@@ -62,8 +62,8 @@ def summary(errors: Floats) -> str:
     return table(["", *METHODS], ([name, *cells(row)] for name, row in rows.items()))
 
 
-def cells(errors: Floats) -> list[str]:
-    return [f"**{e:.3f}**" if e == errors.min() else f"{e:.3f}" for e in errors]
+def cells(errors: Floats, digits: int = 3) -> list[str]:
+    return [f"**{e:.{digits}f}**" if e == errors.min() else f"{e:.{digits}f}" for e in errors]
 
 
 def findings(events: Floats, intervals: Floats) -> str:

@@ -11,6 +11,7 @@ from heartrelay_shared.arrays import Floats, Ints, Mask
 
 Random = np.random.Generator
 MEAN_MS, SD_MS = 800.0, 50.0
+LONGEST_NORMAL_MS = 2000
 
 # Each has mean 0 and variance 1.
 DISTRIBUTIONS: dict[str, Callable[[Random, int], Floats]] = {
@@ -61,7 +62,7 @@ def labelled(record: str) -> tuple[Floats, Mask]:
 def normal_intervals(record: str) -> Floats:
     """Those between two normal beats, less the stretches of over 2 s that have no labels."""
     intervals, abnormal = labelled(record)
-    return intervals[~abnormal & ~np.roll(abnormal, 1) & (intervals <= 2000)]
+    return intervals[~abnormal & ~np.roll(abnormal, 1) & (intervals <= LONGEST_NORMAL_MS)]
 
 
 def with_false_beats(intervals: Floats, share: float, random: Random) -> tuple[Floats, Floats]:

@@ -25,8 +25,8 @@ class Holes(NamedTuple):
 
     def slots(self) -> Ints:
         """The index of every interval in a hole."""
-        offsets: Ints = self.starts - (self.lengths.cumsum() - self.lengths)
-        return offsets.repeat(self.lengths) + np.arange(self.lengths.sum())
+        offsets = np.repeat(self.starts + self.lengths - np.cumsum(self.lengths), self.lengths)
+        return offsets + np.arange(len(offsets))
 
     def mask(self, size: int) -> Mask:
         inside = np.zeros(size, dtype=np.bool_)
