@@ -55,6 +55,7 @@ class LiveForecaster:
         # A second may have several readings, and each redoes it from how things stood before.
         self._state = self._state_before = self._stream.start()
         self._latest = self._latest_before = _Latest()
+        self._reading = math.nan, math.nan, math.nan
 
     def update(
         self,
@@ -108,11 +109,15 @@ class LiveForecaster:
                 self._pass_gap(self._second, second)
             self._second = second
             self._state_before, self._latest_before = self._state, self._latest
+        else:
+            given = zip((bpm, speed_mps, altitude_m), self._reading, strict=True)
+            bpm, speed_mps, altitude_m = (new if math.isfinite(new) else old for new, old in given)
+        self._reading = bpm, speed_mps, altitude_m
         if self._takes_anything:
             has_bpm, has_speed = 0 < bpm < math.inf, math.isfinite(speed_mps)
         else:
             has_bpm, has_speed = LOWEST_BPM <= bpm <= HIGHEST_BPM, 0 <= speed_mps <= FASTEST_MPS
-        has_altitude, old, before = math.isfinite(altitude_m), self._latest, self._latest_before
+        has_altitude, old = math.isfinite(altitude_m), self._latest_before
         new = self._latest = _Latest(
             bpm if has_bpm else old.bpm,
             second if has_bpm else old.bpm_second,
@@ -120,8 +125,8 @@ class LiveForecaster:
             altitude_m if has_altitude else old.altitude_m,
             second if has_altitude else old.altitude_second,
         )
-        gain = new.altitude_m - before.altitude_m
-        is_real = abs(gain) <= ALTITUDE_JUMP_MPS * (second - before.altitude_second)
+        gain = new.altitude_m - old.altitude_m
+        is_real = abs(gain) <= ALTITUDE_JUMP_MPS * (second - old.altitude_second)
         self._state = self._stream.after_second(
             self._state_before, new.bpm_at(second), new.speed_mps, gain if is_real else 0.0
         )

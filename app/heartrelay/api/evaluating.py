@@ -12,7 +12,7 @@ from heartrelay.experiments import paper
 from heartrelay.experiments.claims import findings
 from heartrelay.experiments.lags import choose_lags
 from heartrelay.experiments.results import Evaluation
-from heartrelay.experiments.runs import Run, RunRows
+from heartrelay.experiments.runs import FOLDS, Run, RunRows
 from heartrelay.simulation.people import people_in, people_of
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import cleaned
@@ -37,7 +37,6 @@ from heartrelay_shared.settings import (
 from heartrelay_shared.structure import structure_of
 
 Fleet = PathLike | Mapping[str, Sequence[Recording]]
-FEWEST_ROWS = 10
 
 
 def evaluate(
@@ -58,8 +57,8 @@ def evaluate(
     """Compare FedAvg, the relay, empirical Bayes and centralised MCMC on ARX(p, q).
 
     Each repeat leaves one person out, and takes `runs` runs (the paper's K) of each of the others.
-    Each Markov chain has `draws`. The evidence for p and q is weighed up to `max_lags`, unless
-    that is 0. Everyone's readings are handled in this process: it is an experiment, not a study.
+    Each Markov chain has `draws`, or more if it needs them. The evidence for p and q is weighed up
+    to `max_lags`, unless that is 0. All readings are in this process, as they never are in a study.
     """
     specification = Specification("arx", p, q, clean, "iid")
     training = Training(specification, e_step=e_step, seed=seed)
@@ -69,12 +68,10 @@ def evaluate(
     require_whole("max_lags", max_lags, 0, 30)
     check_options(reading)
 
-    people, early_runs = [], []
+    people, early_runs, random = [], [], np.random.default_rng([seed, 2])
     for name, own in _people(fleet, clean, reading, progress):
-        rows = [RunRows.of(run, Arx(p, q)) for run in own]
-        if usable := [
-            run for run in rows if min(len(run.training), len(run.scoring)) >= FEWEST_ROWS
-        ]:
+        rows = [RunRows.of(run, Arx(p, q), random) for run in own]
+        if usable := [run for run in rows if all(len(side.ranks) >= FOLDS for side in run)]:
             people.append(usable)
             early_runs.append(
                 [run.cleaned for run in own[: training_count(len(own), Training.holdout)]]

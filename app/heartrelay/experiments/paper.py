@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 
 from heartrelay.experiments import fitting, gibbs
-from heartrelay.experiments.convergence import FEWEST_EFFECTIVE_DRAWS, LARGEST_R_HAT
 from heartrelay.experiments.fitting import Coefficients
 from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, Score
 from heartrelay.experiments.runs import RunRows
@@ -15,8 +14,7 @@ from heartrelay_shared.arrays import Floats
 from heartrelay_shared.progress import Progress
 from heartrelay_shared.structure import Regression
 
-NUMBERS_PER_BATCH = 100_000
-"""Repeats are sampled side by side, as far as their matrices fit in the processor's cache."""
+REPEATS_PER_BATCH = 25
 
 
 def repeated(
@@ -31,19 +29,18 @@ def repeated(
     progress: Progress,
 ) -> tuple[Floats, Convergence]:
     """Errors by (repeat, experiment, method, set, weighing), and how well the chains mixed."""
-    per_repeat = len(EXPERIMENTS) * gibbs.CHAINS * len(people) * (regression.size + 1) ** 2
-    batch = max(1, NUMBERS_PER_BATCH // per_repeat)
     last_reading = np.eye(regression.size)[1]
     errors, samples = [], []
-    for first in range(0, repeats, batch):
+    for first in range(0, repeats, REPEATS_PER_BATCH):
         progress("Repeats", first, repeats)
         splits = [
             split
-            for repeat in range(first, min(first + batch, repeats))
+            for repeat in range(first, min(first + REPEATS_PER_BATCH, repeats))
             for split in drawn(people, runs, np.random.default_rng([seed, 0, repeat]))
         ]
         fits = [[member.learns_from for member in split.members] for split in splits]
-        chains = gibbs.sample(fits, regression, mcmc_draws, np.random.default_rng([seed, 1, first]))
+        random = np.random.default_rng([seed, 1, first])
+        chains = gibbs.until_converged(fits, regression, mcmc_draws, random)
         samples += chains
         for split, data, sampled in zip(splits, fits, chains, strict=True):
             fitted = {
@@ -93,7 +90,7 @@ def mean_and_error(values: Floats) -> tuple[float, float]:
 
 def _convergence(samples: Sequence[gibbs.Sampled], draws: int) -> Convergence:
     r_hats, sizes = np.array([(fit.r_hat, fit.effective_draws) for fit in samples]).T
-    converged = int(np.sum((r_hats <= LARGEST_R_HAT) & (sizes >= FEWEST_EFFECTIVE_DRAWS)))
+    converged = sum(fit.converged for fit in samples)
     return Convergence(
         gibbs.CHAINS, draws, len(samples), converged, float(r_hats.max()), float(sizes.min())
     )

@@ -1,14 +1,19 @@
-"""Each run as training sees it and as it was measured."""
+"""Each run as training sees it and as it was measured, dealt at random into folds.
 
-from dataclasses import dataclass
+A repeat then pools the statistics of whole folds, and need not go through every row again.
+"""
+
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from heartrelay_client.models.arx import Arx
+from heartrelay_client.models.parts import Rows
 from heartrelay_client.series import Series
 from heartrelay_shared.arrays import Floats, Ints
 from heartrelay_shared.nig import Statistics
+
+FOLDS = 20
 
 
 class Run(NamedTuple):
@@ -17,26 +22,35 @@ class Run(NamedTuple):
     """With only the impossible values gone, as other cleaning looks at later readings."""
 
 
-@dataclass(frozen=True, eq=False)
-class RunRows:
-    """Rows [X y] to learn from and to be scored on, each with its second of the run."""
+class Dealt(NamedTuple):
+    """Rows, each with the rank that its second drew. The rank modulo FOLDS is its fold."""
 
-    seconds: int
-    training: Floats
-    training_at: Ints
-    scoring: Floats
-    scoring_at: Ints
-    all_scoring: Statistics
+    rows: Rows
+    ranks: Ints
+    folds: list[Statistics]
 
     @classmethod
-    def of(cls, run: Run, model: Arx) -> Self:
+    def of(cls, rows: Rows, ranks: Ints) -> Self:
+        members = (ranks % FOLDS == fold for fold in range(FOLDS))
+        return cls(rows, ranks, [Statistics.of(rows.design[m], rows.target[m]) for m in members])
+
+    def at(self, ranks: Ints) -> Statistics:
+        members = np.isin(self.ranks, ranks)
+        return Statistics.of(self.rows.design[members], self.rows.target[members])
+
+
+class RunRows(NamedTuple):
+    """A second is in the same fold for learning and for scoring, so no test reading trains."""
+
+    training: Dealt
+    scoring: Dealt
+
+    @classmethod
+    def of(cls, run: Run, model: Arx, random: np.random.Generator) -> Self:
         (training,), (scoring,) = model.rows(run.cleaned), model.rows(run.measured)
-        seconds = np.union1d(training.elapsed_s, scoring.elapsed_s)
+        seconds: Floats = np.union1d(training.elapsed_s, scoring.elapsed_s)
+        ranks = random.permutation(len(seconds))
         return cls(
-            len(seconds),
-            np.column_stack([training.design, training.target]),
-            np.searchsorted(seconds, training.elapsed_s),
-            np.column_stack([scoring.design, scoring.target]),
-            np.searchsorted(seconds, scoring.elapsed_s),
-            Statistics.of(scoring.design, scoring.target),
+            Dealt.of(training, ranks[np.searchsorted(seconds, training.elapsed_s)]),
+            Dealt.of(scoring, ranks[np.searchsorted(seconds, scoring.elapsed_s)]),
         )

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay.experiments.runs import RunRows
-from heartrelay_shared.arrays import Floats
+from heartrelay.experiments.runs import FOLDS, RunRows
 from heartrelay_shared.nig import Statistics
 
 SETS = ("training", "test", "new exercise")
-TRAINING_SHARE = 0.8
+TRAINING_FOLDS = FOLDS * 4 // 5
 KEPT_SHARES = (0.0001, 0.25, 0.5, 0.75, 1.0)
 """In the imbalanced experiment, each person keeps one of these shares of their training rows."""
 
@@ -32,7 +31,7 @@ def drawn(
 ) -> tuple[Split, Split]:
     """The balanced split, and an imbalanced one that differs only by keeping fewer rows."""
     absent = int(random.integers(len(people)))
-    left_out = Statistics.pooled([run.all_scoring for run in people[absent]])
+    left_out = Statistics.pooled([fold for run in people[absent] for fold in run.scoring.folds])
     pairs = [_person(own, runs, random) for index, own in enumerate(people) if index != absent]
     balanced, imbalanced = map(list, zip(*pairs, strict=True))
     return Split(balanced, left_out), Split(imbalanced, left_out)
@@ -43,27 +42,23 @@ def _person(
 ) -> tuple[PersonSplit, PersonSplit]:
     shuffled = [own[index] for index in random.permutation(len(own))]
     chosen, others = shuffled[:runs], shuffled[runs:]
-    nothing = Statistics.empty(own[0].training.shape[1] - 1)
-    new = Statistics.pooled([nothing, *(run.all_scoring for run in others)])
+    nothing = Statistics.empty(own[0].training.rows.design.shape[1])
+    new = Statistics.pooled([nothing, *(fold for run in others for fold in run.scoring.folds)])
+    orders = [random.permutation(FOLDS) for _ in chosen]
 
-    # Each second of the chosen runs draws a rank, and the lowest ranks train.
-    ends = np.cumsum([run.seconds for run in chosen])
-    ranked = list(zip(chosen, np.split(random.permutation(ends[-1]), ends[:-1]), strict=True))
-    training = np.concatenate([run.training for run in chosen])
-    training_ranks = np.concatenate([ranks[run.training_at] for run, ranks in ranked])
-    scoring = np.concatenate([run.scoring for run in chosen])
-    scoring_ranks = np.concatenate([ranks[run.scoring_at] for run, ranks in ranked])
-    count = math.ceil(TRAINING_SHARE * ends[-1])
-    test = _summary(scoring.compress(scoring_ranks >= count, axis=0))
+    def pooled(side: int, folds: slice) -> Statistics:
+        pairs = zip(chosen, orders, strict=True)
+        return Statistics.pooled([run[side].folds[f] for run, order in pairs for f in order[folds]])
 
-    def keeping(kept: int) -> PersonSplit:
-        seen = _summary(scoring.compress(scoring_ranks < kept, axis=0))
-        return PersonSplit(
-            _summary(training.compress(training_ranks < kept, axis=0)), (seen, test, new)
-        )
+    test = pooled(1, slice(TRAINING_FOLDS, None))
+    learnt, seen = (pooled(side, slice(TRAINING_FOLDS)) for side in (0, 1))
+    balanced = PersonSplit(learnt, (seen, test, new))
 
-    return keeping(count), keeping(math.ceil(random.choice(KEPT_SHARES) * count))
-
-
-def _summary(rows: Floats) -> Statistics:
-    return Statistics.of(rows[:, :-1], rows[:, -1])
+    share = random.choice(KEPT_SHARES)
+    if folds := round(share * TRAINING_FOLDS):
+        learnt, seen = (pooled(side, slice(folds)) for side in (0, 1))
+    else:  # a handful of rows, which one run's training folds can supply
+        ranks = chosen[0].training.ranks
+        ranks = random.permutation(ranks[np.isin(ranks % FOLDS, orders[0][:TRAINING_FOLDS])])
+        learnt, seen = (side.at(ranks[: math.ceil(share * learnt.rows)]) for side in chosen[0])
+    return balanced, PersonSplit(learnt, (seen, test, new))

@@ -29,7 +29,7 @@ def convergence_in_words(evaluation: Evaluation) -> str:
     chains = evaluation.convergence
     return (
         f"HBayes-MCMC converged in {chains.converged_fits} of {chains.fits} fits, each with "
-        f"{chains.chains} chains of {chains.draws} draws. The largest split R-hat was "
+        f"{chains.chains} chains of at least {chains.draws} draws. The largest split R-hat was "
         f"{chains.largest_r_hat:.3f}, and the fewest effective draws "
         f"{chains.fewest_effective_draws:.0f}."
     )
