@@ -11,6 +11,7 @@ from heartrelay_shared.model import Posteriors
 from heartrelay_shared.nig import NIG
 from heartrelay_shared.settings import Specification
 from heartrelay_shared.structure import Structure
+from heartrelay_shared.triangular import cholesky_root
 from heartrelay_shared.wire import InvalidMessage
 
 MOST_ROWS = 1e8
@@ -82,6 +83,6 @@ def _require_reachable(prior: NIG, posterior: NIG) -> None:
     ):
         raise InvalidMessage("a posterior that implies absurd readings")
     try:
-        np.linalg.cholesky(gram + np.diag(slack))
+        cholesky_root(gram + np.diag(slack))
     except np.linalg.LinAlgError:
         raise InvalidMessage("a posterior that no data could give") from None

@@ -12,12 +12,12 @@ Mask = NDArray[np.bool_]
 
 def upper(matrix: Floats) -> Floats:
     """The upper triangle, row by row."""
-    return matrix[_upper_mask(len(matrix))]
+    return matrix[upper_mask(len(matrix))]
 
 
 def from_upper(values: Floats, size: int) -> Floats:
     matrix = np.zeros((size, size))
-    matrix[_upper_mask(size)] = values
+    matrix[upper_mask(size)] = values
     return matrix
 
 
@@ -27,5 +27,5 @@ def symmetric_from_upper(values: Floats, size: int) -> Floats:
 
 
 @cache
-def _upper_mask(size: int) -> Mask:
+def upper_mask(size: int) -> Mask:
     return np.triu(np.ones((size, size), dtype=np.bool_))

@@ -13,6 +13,7 @@ import numpy as np
 from heartrelay_shared.arrays import Floats, symmetric_from_upper, upper
 from heartrelay_shared.model import Posteriors
 from heartrelay_shared.nig import NIG
+from heartrelay_shared.triangular import inverse
 
 DRAWS = 1000
 
@@ -56,7 +57,7 @@ def exact_moments(prior: NIG, posterior: NIG) -> Moments:
 
     tau = posterior.shape / posterior.rate
     shift = posterior.mean - prior.mean
-    inverse_root = np.linalg.inv(posterior.root)
+    inverse_root = inverse(posterior.root)
     return Moments(
         prior.log_evidence(posterior),
         tau,
@@ -73,11 +74,11 @@ def sampled_moments(prior: NIG, posterior: NIG, draws: int, seed: int) -> Moment
     point, and its result does not depend on names or on the order of replies.
     """
     normals, normal_scatter = _standard_normals(draws, len(prior.mean), seed)
-    taus = np.random.default_rng(seed).standard_gamma(posterior.shape, draws) / posterior.rate
-    taus = np.maximum(taus, 1e-300)  # a shape near zero can draw an exact zero
+    gammas = np.random.default_rng(_seeded(seed)).standard_gamma(posterior.shape, draws)
+    taus = np.maximum(gammas / posterior.rate, 1e-300)  # a shape near zero can draw an exact zero
     tau = float(taus.sum()) / draws
     shift = posterior.mean - prior.mean
-    inverse_root = np.linalg.inv(posterior.root)
+    inverse_root = inverse(posterior.root)
     jitter = inverse_root @ (np.sqrt(taus) @ normals) / draws
     tau_d = tau * shift + jitter
     scatter = inverse_root @ normal_scatter @ inverse_root.T
@@ -94,3 +95,8 @@ def sampled_moments(prior: NIG, posterior: NIG, draws: int, seed: int) -> Moment
 def _standard_normals(draws: int, size: int, seed: int) -> tuple[Floats, Floats]:
     normals = np.random.default_rng([seed, size]).standard_normal((draws, size))
     return normals, normals.T @ normals / draws
+
+
+@lru_cache(maxsize=8)
+def _seeded(seed: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed)

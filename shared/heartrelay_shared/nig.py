@@ -9,11 +9,13 @@ first five digits. Here one QR factorisation yields the same quantity as a squar
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, cast
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from heartrelay_shared.arrays import Floats
+from heartrelay_shared.triangular import cholesky_root, inverse, qr_root, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Statistics:
     @classmethod
     def of(cls, design: Floats, target: Floats, weight: float = 1.0) -> Self:
         """Summarise rows whose likelihood is each raised to the power `weight`."""
-        root = _triangle(np.column_stack([design, target]))
+        root = qr_root(np.column_stack([design, target]))
         return cls(math.sqrt(weight) * root, weight * len(target), len(target))
 
     @classmethod
@@ -38,7 +40,7 @@ class Statistics:
 
     @classmethod
     def pooled(cls, parts: Sequence[Self]) -> Self:
-        root = _triangle(np.vstack([part.root for part in parts]))
+        root = qr_root(np.vstack([part.root for part in parts]))
         return cls(root, sum(part.weight for part in parts), sum(part.rows for part in parts))
 
     def discounted(self, share: float) -> Self:
@@ -78,7 +80,7 @@ class NIG:
     @classmethod
     def from_precision(cls, mean: Floats, precision: Floats, shape: float, rate: float) -> Self:
         """Raises LinAlgError unless `precision` is positive definite."""
-        return cls(mean, _cholesky(precision), shape, rate)
+        return cls(mean, cholesky_root(precision), shape, rate)
 
     @property
     def precision(self) -> Floats:
@@ -91,17 +93,17 @@ class NIG:
 
     def updated(self, data: Statistics) -> Self:
         """The posterior after these rows."""
-        joint = _triangle(np.concatenate([self._as_rows(), data.root]))
+        joint = qr_root(np.concatenate([self._as_rows, data.root]))
         return self._from_joint(joint, data.weight, self.rate)
 
     def updated_by_gram(self, gram: Floats, weight: float) -> Self:
         """The posterior from [X y]ᵀ[X y], the form that can be summed under masks."""
-        joint = _cholesky(self.natural_parameters() + gram)
+        joint = cholesky_root(self.natural_parameters() + gram)
         return self._from_joint(joint, weight, 0.0)
 
     def natural_parameters(self) -> Floats:
         """The matrix to which an update adds [X y]ᵀ[X y]."""
-        rows = self._as_rows()
+        rows = self._as_rows
         parameters = rows.T @ rows
         parameters[-1, -1] += 2 * self.rate
         return parameters
@@ -109,11 +111,11 @@ class NIG:
     def log_evidence(self, posterior: "NIG") -> float:
         """ln p(y) of the rows that turned this prior into `posterior`."""
         log_two_pi_terms = (posterior.shape - self.shape) * math.log(2 * math.pi)
-        return posterior._log_normaliser() - self._log_normaliser() - log_two_pi_terms
+        return posterior._log_normaliser - self._log_normaliser - log_two_pi_terms
 
     def leverage(self, design: Floats) -> Floats:
         """xᵀΛ⁻¹x for each row x: the variance of xᵀβ, in units of σ²."""
-        whitened = design @ np.linalg.inv(self.root)
+        whitened = design @ inverse(self.root)
         return np.einsum("ij,ij->i", whitened, whitened)
 
     def half_width(self, relative_variance: Floats) -> Floats:
@@ -125,28 +127,17 @@ class NIG:
 
         return stdtrit(2 * self.shape, 0.975) * np.sqrt(self.noise_variance * relative_variance)
 
+    @cached_property
     def _as_rows(self) -> Floats:
         """The rows [X y] that would teach a flat prior this mean and precision."""
         return np.concatenate([self.root, (self.root @ self.mean)[:, None]], axis=1)
 
     def _from_joint(self, joint: Floats, weight: float, rate: float) -> Self:
         root = joint[:-1, :-1]
-        mean = cast(Floats, np.linalg.solve(root, joint[:-1, -1]))
+        mean = solve(root, joint[:-1, -1])
         return type(self)(mean, root, self.shape + weight / 2, rate + float(joint[-1, -1]) ** 2 / 2)
 
+    @cached_property
     def _log_normaliser(self) -> float:
         log_root_determinant = float(np.log(self.root.diagonal()).sum())
         return math.lgamma(self.shape) - self.shape * math.log(self.rate) - log_root_determinant
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    return cast(Floats, np.linalg.cholesky(matrix).T)
-
-
-def _triangle(rows: Floats) -> Floats:
-    """The square R of rows = QR, with no negative entry on its diagonal."""
-    missing = rows.shape[1] - len(rows)
-    if missing > 0:
-        rows = np.vstack([rows, np.zeros((missing, rows.shape[1]))])
-    root = cast(Floats, np.linalg.qr(rows, mode="r"))
-    return root * np.copysign(1.0, root.diagonal())[:, None]

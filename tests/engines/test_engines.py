@@ -8,7 +8,7 @@ import pytest
 
 import heartrelay
 from benchmarks.kills import difference
-from tests.manual import ROOT, blocks, run_script
+from benchmarks.manual import ROOT, blocks, run_script
 
 pytestmark = pytest.mark.engines
 

@@ -9,8 +9,8 @@ import sys
 import yaml
 
 import heartrelay
+from benchmarks.manual import ENVIRONMENT, ROOT
 from heartrelay.api.demonstrating import free_loopback_address
-from tests.manual import ENVIRONMENT, ROOT
 from tests.study.local import until
 
 COMPOSE = ROOT / "docker-compose.yml"

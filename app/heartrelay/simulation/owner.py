@@ -18,5 +18,7 @@ class Owner:
     """The folder for personal models, if they are kept."""
 
     def participant(self, name: str, source: Source) -> Participant:
-        keep = self.out and partial(Model.save, path=personal_model_path(self.out, name))
+        if self.out is None:
+            return Participant(source, self.policy)
+        keep = partial(Model.save, path=personal_model_path(self.out, name))
         return Participant(source, self.policy, keep)

@@ -1,7 +1,7 @@
 """The answer to each question, from a person's summary."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Answers:
     def in_the_open(self, question: pb.Question) -> pb.Reply:
         match question.WhichOneof("kind"):
             case "update":
-                priors = wire.decode_posteriors(question.update, self.specification)
+                priors = _priors(question.update.SerializeToString(), self.specification)
                 return pb.Reply(posteriors=wire.encode_posteriors(self._posteriors(priors)))
             case "least_squares":
                 return pb.Reply(estimates=self._estimates())
@@ -53,7 +53,7 @@ class Answers:
                 return terms.statistics_terms(self.statistics)
             case "expectations" if question.expectations.draws <= MOST_DRAWS:
                 asked = question.expectations
-                priors = wire.decode_posteriors(asked.priors, self.specification)
+                priors = _priors(asked.priors.SerializeToString(), self.specification)
                 return moments_vector(priors, self._posteriors(priors), asked.draws, asked.seed)
             case "least_squares":
                 return terms.estimate_terms(self._estimates())
@@ -89,3 +89,9 @@ class Answers:
                 shared.squared_error = sums.squared_error
                 shared.baseline_squared_error = sums.baseline_squared_error
         return errors
+
+
+@lru_cache(maxsize=1)
+def _priors(message: bytes, specification: Specification) -> Posteriors:
+    """Everyone at a site, or in a simulation, is sent the same."""
+    return wire.decode_posteriors(pb.Posteriors.FromString(message), specification)

@@ -1,0 +1,117 @@
+"""The processes of the fleet benchmark. Each prints its figures as JSON."""
+
+import asyncio
+import json
+import resource
+import statistics
+import sys
+import time
+from itertools import cycle, pairwise
+from pathlib import Path
+from typing import Any, cast
+
+import grpc
+
+import heartrelay
+from heartrelay.simulation.in_process import run_in_process
+from heartrelay.simulation.summaries import Ready
+from heartrelay.synthetic.fleet import SyntheticFleet, SyntheticPerson
+from heartrelay_client.device.participant import Participant
+from heartrelay_client.joining.household import Household, Member
+from heartrelay_client.policy import Policy
+from heartrelay_server.coordinator import Coordinator
+from heartrelay_shared.generated import study_pb2 as pb
+from heartrelay_shared.generated.study_pb2_grpc import StudyStub
+from heartrelay_shared.generated.training_pb2 import Reply
+from heartrelay_shared.link import keys
+from heartrelay_shared.link.invitation import load_invitation
+from heartrelay_shared.settings import Training
+from heartrelay_shared.wire import PROTOCOL
+
+DISTINCT_PEOPLE = 50
+
+
+class StepTimer:
+    """A progress report that notes when each round or hop starts."""
+
+    def __init__(self) -> None:
+        self.starts: list[float] = []
+
+    def __call__(self, task: str, done: int, total: int) -> None:
+        if task in ("Empirical Bayes", "Relay"):
+            self.starts.append(time.perf_counter())
+
+    def report(self) -> None:
+        seconds = statistics.median(end - start for start, end in pairwise(self.starts))
+        status = Path("/proc/self/status").read_text()
+        print(json.dumps({"seconds": seconds, "megabytes": peak_megabytes(status)}))
+
+
+def peak_megabytes(status: str) -> float:
+    """From Linux's /proc/PID/status, which unlike getrusage leaves out the parent's memory."""
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def cleaned_people(training: Training) -> list[Ready]:
+    """A round costs the same whatever the data, so a few people stand for many."""
+    fleet = SyntheticFleet(DISTINCT_PEOPLE, runs=3, minutes=15)
+    people = (SyntheticPerson(fleet, person) for person in range(fleet.people))
+    return [Ready(person.summary(training.specification, 0)) for person in people]
+
+
+def in_process(devices: int, options: dict[str, Any]) -> None:
+    training, timer = Training.from_options(**options), StepTimer()
+    sources = zip(range(devices), cycle(cleaned_people(training)))
+    participants = {str(number): Participant(source) for number, source in sources}
+    run_in_process(Coordinator(training=training, progress=timer), participants)
+    timer.report()
+
+
+def server(devices: int, options: dict[str, Any]) -> None:
+    timer = StepTimer()
+    result = heartrelay.serve("study", devices=devices, progress=timer, **options)
+    assert len(result.people) == devices, result.left_out
+    timer.report()
+
+
+def dial_in(devices: int, options: dict[str, Any]) -> None:
+    """Each has its own key, connection and log. They share an event loop, as threads cost more."""
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    sources = cycle(cleaned_people(Training.from_options(**options)))
+
+    async def everyone() -> None:
+        door = asyncio.Semaphore(20)
+        await asyncio.gather(*(_take_part(n, next(sources), door) for n in range(devices)))
+
+    asyncio.run(everyone())
+
+
+async def _take_part(number: int, source: Ready, door: asyncio.Semaphore) -> None:
+    invitation, key = load_invitation(f"{number}.invite"), keys.new_key()
+    folder = Path(f"{number}.state")
+    folder.mkdir()
+    household = Household({0: Member("", source, folder / "model.json")}, Policy(), folder)
+
+    def channel(identity: keys.Identity) -> grpc.aio.Channel:
+        pems = (invitation.authority, identity.key, identity.certificate)
+        credentials = grpc.ssl_channel_credentials(*(pem.encode() for pem in pems))
+        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
+        return grpc.aio.secure_channel(str(invitation.address), credentials, options)
+
+    async with door, channel(invitation.ticket) as enrolling:
+        enrolment = pb.Enrolment(protocol=PROTOCOL, public_key=keys.public_half(key))
+        admission = await StudyStub(enrolling).Enrol(enrolment, wait_for_ready=True)
+    async with channel(keys.Identity(key, admission.certificate.decode())) as attending:
+        call: Any = cast(Any, StudyStub(attending)).Attend()
+        await call.write(pb.DeviceFrame(hello=pb.Hello(protocol=PROTOCOL, participants=[0])))
+        async for frame in call:
+            if frame.HasField("request"):
+                reply = Reply.FromString(household.answer(frame.request))
+                answer = pb.Answer(request_id=frame.request.request_id, reply=reply)
+                await call.write(pb.DeviceFrame(answer=answer))
+
+
+if __name__ == "__main__":
+    role = {"in-process": in_process, "server": server, "dial-in": dial_in}[sys.argv[1]]
+    role(int(sys.argv[2]), json.loads(sys.argv[3]))
