@@ -4,6 +4,7 @@ Most are tables in other clothes, and are read as tables.
 """
 
 import json
+import re
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -23,11 +24,13 @@ from heartrelay_client.readers.tables.table import MOST_COLUMNS, table_of
 from heartrelay_shared.errors import InputError
 
 FITBIT = "Fitbit JSON"
+_REMARK = re.compile(r"\A\s*(```|//).*|\n```\s*\Z")
+"""What stays around JSON that was copied from a page."""
 
 
 def read_json(text: str, options: ReadOptions) -> list[Draft]:
     try:
-        document = json.loads(text)
+        document = json.loads(_REMARK.sub("", text))
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: is not valid JSON: {error.msg}") from error

@@ -177,3 +177,9 @@ def test_actiheart_passes_midnight_and_keeps_its_auxiliary_columns(read):
         "shortest_rr_ms": 860,
         "second_shortest_rr_ms": 870,
     }
+
+
+@pytest.mark.parametrize("wrapping", ["```json\n{}\n```\n", "// my day\n{}"])
+def test_json_copied_from_a_page(read, wrapping):
+    found = read(wrapping.format('[{"time": 0, "hr": 120}, {"time": 1, "hr": 121}]'))
+    assert found.heart_rate_bpm.tolist() == [120, 121]
