@@ -49,7 +49,7 @@ def five_regimes(random: Generator, points: int = 500) -> tuple[Floats, Floats]:
     """Figs. 3 and S2: the second fifth is correlated, and the fourth ten times as large."""
     times = np.linspace(0, 100, points)
     regimes = ((0, 3), (0.85, 3), (0, 3), (0, 30), (0, 3))
-    noise = [autoregressive(points // 5, *regime, random) for regime in regimes]
+    noise = [autoregressive(points // 5, correlation, sd, random) for correlation, sd in regimes]
     return times, logistic(times, **TRUTH) + np.concatenate(noise)
 
 

@@ -40,23 +40,31 @@ def whitened(rows: Rows, coefficients: Floats, regression: Regression, noise: No
     size = _rms(residuals)
     if len(residuals) < ROWS_FOR_A_COEFFICIENT * regression.size or size < LEAST_RESIDUAL_BPM:
         return rows
-    # Where forecasts overlap, a row's last reading holds the errors of the rows before it, and
-    # subtracting those rows would bias the fit. Their weight allows for the correlation instead.
-    overlapping = "last reading" in regression.coefficients
-    if overlapping and noise == "laplacian":
+    decorrelated = _is_decorrelated(regression, noise)
+    if noise == "laplacian" and not decorrelated:
         return rows
 
     sd, correlation = _estimated(rows.elapsed_s, residuals / size, noise)
     columns = np.vstack([rows.design.T, rows.target, residuals])
     # Adding the run's own variance stops a stuck sensor's quiet stretch from outweighing the rest.
     white = columns / np.sqrt(sd**2 + 1)
-    if not overlapping:
+    if decorrelated:
         white = correlation.whiten(white)
     white *= size / _rms(white[-1])
     if not max(map(_rms, white)) <= MOST_GROWTH * max(map(_rms, columns)):
         return rows
-    weight = rows.weight if overlapping else 1.0
+    weight = 1.0 if decorrelated else rows.weight
     return replace(rows, design=white[:-2].T, target=white[-2], weight=weight)
+
+
+def _is_decorrelated(regression: Regression, noise: Noise) -> bool:
+    """If not, rows are only rescaled, and their own weight allows for their correlation."""
+    if "last reading" in regression.coefficients:
+        # Forecasts overlap, so this term holds earlier rows' errors: subtracting them is a bias.
+        return False
+    # A whole run's residuals are so persistent that decorrelating leaves little but the jitter of
+    # GPS speed to learn from. Only the choice that does nothing else pays that price.
+    return noise == "laplacian" or not regression.level_variance
 
 
 def _estimated(times: Floats, residuals: Floats, noise: Noise) -> _Noise:
