@@ -13,7 +13,7 @@ Noise = Literal["iid", "laplacian", "varying", "blocks"]
 EStep = Literal["monte-carlo", "exact"]
 Engine = Literal["in-process", "ray"]
 
-DEFAULT_MODEL: ModelKind = "arx"
+DEFAULT_MODEL: ModelKind = "response"
 DEFAULT_NOISE: dict[ModelKind, Noise] = {"arx": "iid", "response": "iid"}
 DEFAULT_LAGS = 3
 MOST_LAGS = 100

@@ -15,13 +15,12 @@ from heartrelay.experiments.results import Evaluation
 from heartrelay.experiments.runs import FOLDS, Run, RunRows
 from heartrelay.simulation.people import people_in, people_of
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.cleaning import cleaned
+from heartrelay_client.data.cleaning import as_measured, cleaned
 from heartrelay_client.data.runs import usable_runs
 from heartrelay_client.data.summary import training_count
 from heartrelay_client.models.arx import Arx
 from heartrelay_client.read_options import ReadOptions, check_options
 from heartrelay_client.recording import Recording
-from heartrelay_client.series import Series
 from heartrelay_shared.e_step import DRAWS
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
@@ -126,7 +125,7 @@ def _people(
         for run in usable:
             try:
                 series, warnings = cleaned(run, clean, cache)
-                runs.append(Run(series, Series.of(run).without_impossible_values()))
+                runs.append(Run(series, as_measured(run).without_impossible_values()))
                 notices += warnings
             except InputError as error:
                 notices.append(f"skipped {error}")

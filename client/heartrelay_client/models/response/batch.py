@@ -13,7 +13,7 @@ from heartrelay_shared.arrays import Floats, Ints, Mask
 from heartrelay_shared.model import Posteriors
 from heartrelay_shared.structure.response import HORIZONS_S
 
-SECONDS_PER_OBSERVATION = (300, 20, 100, 300, 400)
+SECONDS_PER_OBSERVATION = (300, 20, 100, 200, 400)
 """For each regression, how much of a run says as much as one independent reading would."""
 ROW_SPACING_S, ENOUGH_ROWS = 5, 300
 """Closer rows add time and no knowledge. A short run keeps them, as a device counts its rows."""
@@ -21,7 +21,7 @@ ROW_SPACING_S, ENOUGH_ROWS = 5, 300
 
 class Response:
     def rows(self, series: Series) -> list[Rows]:
-        run, target = _Run(series), series.measured_bpm
+        run, target = FilteredRun(series), series.measured_bpm
         usable = ~np.isnan(target + series.held(series.speed_mps))
         rows = []
         for horizon_s, seconds in zip((None, *HORIZONS_S), SECONDS_PER_OBSERVATION, strict=True):
@@ -33,7 +33,7 @@ class Response:
 
     def forecast(self, posteriors: Posteriors, series: Series, horizon_s: int | None) -> Band:
         """Where no horizon's regression applies, the plan, shifted towards the readings so far."""
-        run, plan = _Run(series), Fitted.plan(posteriors)
+        run, plan = FilteredRun(series), Fitted.plan(posteriors)
         design = run.plan_design(np.arange(len(series)))
         band = Band(design @ plan.mean, plan.half_width(design))
         if horizon_s is None:
@@ -49,7 +49,7 @@ class Response:
         return ResponseStream(posteriors, horizon_s)
 
 
-class _Run:
+class FilteredRun:
     """A series with its filters. Each depends on nothing later than its own second."""
 
     def __init__(self, series: Series) -> None:

@@ -27,15 +27,19 @@ class Effort(NamedTuple):
     speed_300: Value
     speed_3000: Value
     slow_15: Value
+    slow_60: Value
     fast_60: Value
+    fast_300: Value
     climb_20: Value
     climb_40: Value
     climb_90: Value
+    climb_600: Value
     recording_30: Value
+    recording_60: Value
     recording_120: Value
+    recording_400: Value
     recording_1800: Value
     recording_3000: Value
-    recording_60: Value
 
 
 TIME_CONSTANTS_S = np.array([float(name.rpartition("_")[2]) for name in Effort._fields])
@@ -46,7 +50,7 @@ def drive(speed_mps: Value, climb_mps: Value) -> tuple[Value, ...]:
     speed = speed_mps - positive(speed_mps - TOP_SPEED_MPS)
     slow, fast = speed - positive(speed - JOGGING_MPS), positive(speed - FAST_MPS)
     recording = 0 * speed + 1
-    return (*[speed] * 4, slow, fast, *[climb_mps] * 3, *[recording] * 5)
+    return (*[speed] * 4, slow, slow, fast, fast, *[climb_mps] * 4, *[recording] * 6)
 
 
 def effort_of(series: Series, clock: Ints) -> Floats:

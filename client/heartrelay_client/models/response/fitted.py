@@ -12,7 +12,7 @@ from heartrelay_shared.model import Posteriors
 from heartrelay_shared.nig import NIG
 from heartrelay_shared.structure.response import HORIZONS_S
 
-NEW_RUN_VARIANCE = 1.0
+NEW_RUN_VARIANCE = 1.5
 """What a plan's variance gains, in units of σ², from not knowing the day's level."""
 OFFSET_TIME_CONSTANT_S = 900.0
 _OFFSET_DOUBT = 0.3

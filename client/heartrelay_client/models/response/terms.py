@@ -11,6 +11,8 @@ import numpy as np
 from heartrelay_client.models.response.effort import JOGGING_MPS, Effort, Value, positive
 
 TYPICAL_MPS, TYPICAL_BPM = 3.0, 150.0
+EASY_BPM, SURGE_BPM = 120.0, 8.0
+"""A low heart rate, and one well above its recent level, each come back faster than others."""
 STEEPEST_MPS = 0.6
 """Few can keep up a faster climb, and a faster descent brings no more relief."""
 PULSE_TIME_CONSTANTS_S = np.array([3.0, 15.0, 60.0, 400.0])
@@ -25,12 +27,15 @@ def plan_terms(now: Effort) -> list[Value]:
         now.speed_3000 / (now.recording_3000 + 0.02) - TYPICAL_MPS,
         now.slow_15 - JOGGING_MPS,
         now.fast_60,
+        now.fast_300,
         1 - now.recording_60,
         _limited(now.climb_20),
         _limited(now.climb_90),
+        _limited(now.climb_600),
         _ascent(now.climb_40),
         1 - now.recording_30,
         1 - now.recording_120,
+        1 - now.recording_400,
         0.5 - now.recording_1800,
     ]
 
@@ -44,20 +49,22 @@ def ahead_terms(now: Effort, then: Effort, last: Value, averages: Sequence[Value
         0 * last + 1,
         last - TYPICAL_BPM,
         *[average - last for average in averages],
+        positive(last - averages[-1] - SURGE_BPM),
+        positive(EASY_BPM - last),
         now.speed_15 - TYPICAL_MPS,
         now.speed_60 - TYPICAL_MPS,
         now.speed_300 - TYPICAL_MPS,
         now.slow_15 - JOGGING_MPS,
+        now.slow_60 - JOGGING_MPS,
         now.fast_60,
         climb,
-        1 - now.recording_120,
         0.5 - now.recording_1800,
         now.speed_15 - then.speed_15,
         speed_change,
         climb - _limited(then.climb_20),
+        _limited(now.climb_90) - _limited(then.climb_90),
         _ascent(now.climb_40) - _ascent(then.climb_40),
         abs(speed_change) * unusual,
-        1 - then.recording_60,
         1 - then.recording_30,
         (1 - then.recording_120) * unusual,
     ]

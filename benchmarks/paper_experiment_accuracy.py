@@ -1,0 +1,43 @@
+"""The experiment of Fang et al. on the real fleet, with its time."""
+
+import time
+
+import heartrelay
+from benchmarks.harness import PAGES, publish, real_data, table, verdict
+from heartrelay.experiments import tables
+from heartrelay.experiments.results import EXPERIMENTS
+from heartrelay.plots.evaluation import plot_evaluation
+from heartrelay.plots.style import save
+
+
+def main() -> None:
+    start = time.process_time()
+    evaluation = heartrelay.evaluate(real_data("fleet"))
+    seconds = time.process_time() - start
+    assert evaluation.lags
+    sections = []
+    for experiment in EXPERIMENTS:
+        picture = f"paper-experiment-{experiment}.png"
+        save(plot_evaluation(evaluation, experiment=experiment), PAGES / picture)
+        sections += [
+            f"## {experiment.capitalize()} data",
+            table(tables.SCORE_COLUMNS, tables.score_rows(evaluation, experiment)),
+            f"![Each method's errors on {experiment} data]({picture})",
+        ]
+    publish(
+        "paper_experiment_accuracy",
+        "The paper's experiment",
+        f"`heartrelay evaluate` with its defaults on {evaluation.people} runners: "
+        f"ARX({evaluation.p}, {evaluation.q}), K = {evaluation.runs} and {evaluation.repeats} "
+        "repeats. Errors are mean squared errors in bpm², ± their standard error. It took "
+        f"{seconds:.0f} s of processor time, and the target of 120 s is {verdict(seconds <= 120)}.",
+        *sections,
+        "## The paper's orderings, by person",
+        table(tables.FINDING_COLUMNS, tables.finding_rows(evaluation)),
+        tables.convergence_in_words(evaluation),
+        tables.lags_in_words(evaluation.lags),
+    )
+
+
+if __name__ == "__main__":
+    main()
