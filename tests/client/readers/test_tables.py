@@ -176,6 +176,21 @@ def test_a_stray_byte_does_not_split_a_person_in_two(read):
     assert (found.person, len(found.elapsed_s)) == ("Zoë", 10)
 
 
+@pytest.mark.parametrize("row", ["{1}", "{0};{1}"])
+def test_a_point_that_marks_thousands(read, row):
+    rows = [("time", "rr"), (1, "987"), (2, "1.012"), (3, "1.000"), (4, "990")]
+    assert read("\n".join(row.format(*cells) for cells in rows)).rr_ms.tolist() == [
+        987,
+        1012,
+        1000,
+        990,
+    ]
+
+
+def test_a_decimal_point_beside_whole_hundreds(read):
+    assert read("time,hr\n0,99.5\n1,100\n2,101\n").heart_rate_bpm.tolist() == [99.5, 100, 101]
+
+
 def test_double_spacing_is_no_missing_interval(read):
     assert read("800\n\n810\n\n820\n\n830\n").rr_ms.tolist() == [800, 810, 820, 830]
 

@@ -29,14 +29,14 @@ def is_empty(cells: Sequence[str]) -> bool:
 def read_numbers(table: Table, column: int) -> tuple[Floats, str | None]:
     """A column's values, with NaN for a missing one, and any unit that is typed beside them."""
     cells = table.columns[column]
-    if isinstance(cells, PlainColumn):
-        return cells.values.copy(), None
     values, unit = None, None
-    if table.separator == "," or _decimal_mark(table) != ",":
+    if isinstance(cells, PlainColumn):
+        values = cells.values.copy()
+    elif table.separator == "," or _decimal_mark(table) != ",":
         with suppress(ValueError):
             filled = [cell or "nan" for cell in cells] if "" in cells else cells
             values = np.fromiter(map(float, filled), np.float64, len(cells))
-    if values is None:
+    if values is None or _may_mark_thousands(values):
         values, unit = _read_spelt(table, column)
     failed = np.flatnonzero(abs(values) > LARGEST)
     if len(failed):
@@ -46,6 +46,15 @@ def read_numbers(table: Table, column: int) -> tuple[Floats, str | None]:
             f"{counted(len(failed), 'such cell')} taken as missing"
         )
     return values, unit
+
+
+def _may_mark_thousands(values: Floats) -> bool:
+    """As in 987 beside 1.012: every number from 100 is whole, and some below are not."""
+    fractional = values[values != values.round()]
+    fractional = fractional[~np.isnan(fractional)]
+    return bool(
+        len(fractional) and 1 <= fractional.min() <= fractional.max() < 100 <= np.nanmax(values)
+    )
 
 
 def _read_spelt(table: Table, column: int) -> tuple[Floats, str | None]:
