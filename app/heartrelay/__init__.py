@@ -35,6 +35,7 @@ _HOMES = {
     "load_model": "heartrelay_shared.model_file",
     "personalize": "heartrelay.api.personalizing",
     "predict": "heartrelay.api.predicting",
+    "report": "heartrelay.api.reporting",
     "serve": "heartrelay.api.serving",
     "simulate": "heartrelay.api.simulating",
     "synth": "heartrelay.api.synthesising",

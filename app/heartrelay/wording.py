@@ -1,8 +1,10 @@
-"""A result in words and rows, the same for the terminal and for the report."""
+"""Results in words and rows, the same for the terminal and for the reports."""
 
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from heartrelay.api.segmenting import Segments
     from heartrelay_server.result import Result
 
 ERROR_COLUMNS = ("forecast", "by time", "by person", "in 95% band")
@@ -61,3 +63,36 @@ def scope_of_errors(result: "Result") -> str:
         counted(first.people, "person", "people"),
     )
     return f"Mean squared error in bpm², on {readings} of {people}:"
+
+
+def phase_columns(result: "Segments") -> dict[str, list[str]]:
+    formats: dict[str, tuple[str, Callable[..., str]]] = {
+        "start": ("start_s", clock),
+        "end": ("end_s", clock),
+        "mean": ("mean", "{:.4g}".format),
+        "mean bpm": ("mean_heart_rate_bpm", "{:.0f}".format),
+        "zone": ("zone", str),
+        "pace /km": ("pace_s_per_km", clock),
+        "climb m": ("climb_m", "{:.0f}".format),
+        "descent m": ("descent_m", "{:.0f}".format),
+    }
+    columns = {}
+    for header, (name, as_text) in formats.items():
+        cells = [getattr(phase, name) for phase in result.phases]
+        if any(cell is not None for cell in cells):
+            columns[header] = ["-" if cell is None else as_text(cell) for cell in cells]
+    if result.is_heart_rate:
+        del columns["mean"]
+    return columns
+
+
+def time_in_zones(seconds_in_each: Mapping[str, float]) -> str:
+    times = (f"{zone} {clock(seconds)}" for zone, seconds in seconds_in_each.items())
+    return f"Time in each zone: {', '.join(times)}."
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(abs(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    sign = "-" if seconds <= -0.5 else ""
+    return sign + (f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}")

@@ -10,6 +10,10 @@ import typer
 Command = TypeVar("Command", bound=Callable[..., None])
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+MaxHr = Annotated[
+    float | None,
+    typer.Option(metavar="BPM", help="Your maximum heart rate. Without it, zones assume 190."),
+]
 MinRows = Annotated[int, typer.Option(help="A device refuses to answer from fewer readings.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="IMAGE", help="Also draw a picture: .png, .svg or .pdf.")

@@ -14,12 +14,9 @@ _MOST_TICKS = 6
 _MOST_DOTS = 60
 
 
-def line_chart(
-    x: Floats, y: Floats, *, x_label: str, y_label: str, band: tuple[Floats, Floats] | None = None
-) -> Html:
+def line_chart(x: Floats, y: Floats, *, x_label: str, y_label: str) -> Html:
     x_ticks = round_ticks(x.min(), x.max(), least_step=1)
-    heights = np.concatenate([y, *(band or ())])
-    y_ticks = round_ticks(heights.min(), heights.max())
+    y_ticks = round_ticks(y.min(), y.max())
 
     def across(values: Floats) -> Floats:
         return np.interp(values, x_ticks[[0, -1]], (_LEFT, _RIGHT)).round(1)
@@ -27,21 +24,16 @@ def line_chart(
     def up(values: Floats) -> Floats:
         return np.interp(values, y_ticks[[0, -1]], (_BOTTOM, _TOP)).round(1)
 
-    def points(xs: Floats, ys: Floats) -> str:
-        return " ".join(f"{a},{b}" for a, b in zip(across(xs), up(ys), strict=True))
-
     marks = []
     for value, at in zip(y_ticks, up(y_ticks), strict=True):
         marks.append(tag("line", x1=_LEFT, x2=_RIGHT, y1=at, y2=at, stroke="#E6E6E6"))
         marks.append(tag("text", f"{value:,g}", x=_LEFT - 6, y=at + 4, text_anchor="end"))
     for value, at in zip(x_ticks, across(x_ticks), strict=True):
         marks.append(tag("text", f"{value:,g}", x=at, y=_BOTTOM + 17, text_anchor="middle"))
-    if band:
-        outline = f"{points(x, band[0])} {points(x[::-1], band[1][::-1])}"
-        marks.append(tag("polygon", points=outline, fill=SKY, opacity=0.3))
-    marks.append(tag("polyline", points=points(x, y), fill="none", stroke=BLUE, stroke_width=2))
+    dots = list(zip(across(x), up(y), strict=True))
+    points = " ".join(f"{a},{b}" for a, b in dots)
+    marks.append(tag("polyline", points=points, fill="none", stroke=BLUE, stroke_width=2))
     if len(x) <= _MOST_DOTS:
-        dots = zip(across(x), up(y), strict=True)
         marks += [tag("circle", cx=a, cy=b, r=2.5, fill=BLUE) for a, b in dots]
     middle = {"text_anchor": "middle"}
     return tag(

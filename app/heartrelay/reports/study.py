@@ -10,16 +10,13 @@ from heartrelay import wording
 from heartrelay.reports.charts import line_chart
 from heartrelay.reports.coefficients import coefficient_tables
 from heartrelay.reports.markup import Html, figures, folded, note, section, table, tag, write_page
-from heartrelay_client.forecasts import forecast
-from heartrelay_client.recording import Recording
-from heartrelay_client.series import Series
+from heartrelay_client.step_response import step_response
 from heartrelay_server.result import Result
 from heartrelay_shared.files import PathLike
 from heartrelay_shared.model import Model
 
 MOST_NAMES = 500
-EASY_MPS, BRISK_MPS = 2.5, 3.5
-STEP_AT_S, SHOWN_BEFORE_S, SHOWN_AFTER_S = 900, 120, 600
+EASY_MPS, BRISK_MPS = 2.5, 3.0
 
 
 def write_study_report(result: Result, path: PathLike) -> None:
@@ -43,9 +40,9 @@ def _key_figures(result: Result) -> Html:
     tiles = [(f"{len(result.people):,}", f"took part, {len(result.left_out):,} left out")]
     tiles += [
         (
-            f"{math.sqrt(errors.by_person):.1f} bpm",
+            f"{math.sqrt(errors.by_person):.3g} bpm",
             f"RMS error, {wording.horizon_name(errors.horizon_s)}; "
-            f"baseline {math.sqrt(errors.baseline_by_person):.1f}",
+            f"baseline {math.sqrt(errors.baseline_by_person):.3g}",
         )
         for errors in result.errors
     ]
@@ -76,28 +73,18 @@ def _errors(result: Result) -> Html:
 
 
 def _step_response(model: Model) -> Html:
-    seconds = np.arange(STEP_AT_S + SHOWN_AFTER_S + 1.0)
-    speeds = np.where(seconds < STEP_AT_S, EASY_MPS, BRISK_MPS)
-    plan = forecast(model, Series.of(Recording.from_arrays(speed_mps=speeds)), None)
-    shown = slice(STEP_AT_S - SHOWN_BEFORE_S, None, 4)
-    before, after = plan.predicted_bpm[[STEP_AT_S - 1, -1]]
-    whose = "a person it has never seen" if model.method == "eb" else "anyone"
+    seconds, rise = step_response(model, from_mps=EASY_MPS, to_mps=BRISK_MPS)
     return section(
         "Response to a step in speed",
         tag(
             "p",
-            f"After {STEP_AT_S // 60} minutes on the flat at {EASY_MPS} m/s, a runner speeds up "
-            f"to {BRISK_MPS} m/s. The model expects {before:.0f} bpm before the step, and "
-            f"{after:.0f} bpm {SHOWN_AFTER_S // 60} minutes later.",
+            f"A typical runner, warm and on the flat, goes from {EASY_MPS} to {BRISK_MPS} m/s. "
+            f"The model has their heart rate change by {rise[60]:+.1f} bpm in the first minute, "
+            f"and by {rise[-1]:+.1f} bpm in {seconds[-1] / 60:g} minutes.",
         ),
         line_chart(
-            (seconds[shown] - STEP_AT_S) / 60,
-            plan.predicted_bpm[shown],
-            band=(plan.lower_bpm[shown], plan.upper_bpm[shown]),
-            x_label="Minutes since the step",
-            y_label="Heart rate (bpm)",
+            seconds[::3] / 60, rise[::3], x_label="Minutes since the step", y_label="Change (bpm)"
         ),
-        note(f"The band is where the model puts 95% of readings for {whose}."),
     )
 
 

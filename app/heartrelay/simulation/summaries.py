@@ -1,16 +1,14 @@
 """Doing every device's reading and cleaning ahead of training, on all cores where that pays."""
 
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
+from heartrelay.parallel import mapped
 from heartrelay_client.data.sources import Source
 from heartrelay_client.data.summary import Summary
 from heartrelay_shared.progress import Progress
 from heartrelay_shared.settings import Specification, Training
-
-WORTH_A_POOL_S = 5.0
-"""Starting the workers takes a second or two."""
 
 
 @dataclass(frozen=True)
@@ -36,28 +34,13 @@ def summarised(
             ready[name] = Ready(summary)
         else:
             waiting.append(name)
-    results = _summaries([sources[name] for name in waiting], training)
+    results = mapped(partial(_summary, training=training), [sources[name] for name in waiting])
     for done, name in enumerate(waiting):
         progress("Reading and cleaning", done, len(waiting))
         if summary := next(results):
             ready[name] = Ready(summary)
     progress("Reading and cleaning", len(waiting), len(waiting))
     return ready
-
-
-def _summaries(sources: list[Source], training: Training) -> Iterator[Summary | None]:
-    """The first is done here, so that any compiling happens once and not in every worker."""
-    for done, source in enumerate(sources, 1):
-        start = time.perf_counter()
-        summary = _summary(source, training)
-        expected_s = (time.perf_counter() - start) * (len(sources) - done)
-        yield summary
-        if expected_s > WORTH_A_POOL_S and len(sources) - done > 1:
-            from joblib import Parallel, delayed
-
-            jobs = (delayed(_summary)(source, training) for source in sources[done:])
-            yield from Parallel(n_jobs=-1, return_as="generator", max_nbytes=None)(jobs)
-            return
 
 
 def _summary(source: Source, training: Training) -> Summary | None:

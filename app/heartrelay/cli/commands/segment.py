@@ -1,14 +1,14 @@
 """`heartrelay segment`."""
 
 import textwrap
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
 
-from heartrelay.cli.options import AsJson, Plot
+from heartrelay import wording
+from heartrelay.cli.options import AsJson, MaxHr, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
 from heartrelay_client.read_options import ReadOptions
@@ -22,10 +22,7 @@ if TYPE_CHECKING:
 @with_reading_options
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or any table.")],
-    max_hr: Annotated[
-        float | None,
-        typer.Option(metavar="BPM", help="Your maximum heart rate. Without it, zones assume 190."),
-    ] = None,
+    max_hr: MaxHr = None,
     changes: Annotated[
         int | None, typer.Option(metavar="N", help="Find exactly this many changes.")
     ] = None,
@@ -126,35 +123,9 @@ def _show_path(result: "Segments") -> None:
 
 
 def _show_phases(result: "Segments") -> None:
-    formats: dict[str, tuple[str, Callable[..., str]]] = {
-        "start": ("start_s", _clock),
-        "end": ("end_s", _clock),
-        "mean": ("mean", "{:.4g}".format),
-        "mean bpm": ("mean_heart_rate_bpm", "{:.0f}".format),
-        "zone": ("zone", str),
-        "pace /km": ("pace_s_per_km", _clock),
-        "climb m": ("climb_m", "{:.0f}".format),
-        "descent m": ("descent_m", "{:.0f}".format),
-    }
-    columns = {
-        "phase": [str(number + 1) for number in range(len(result.phases))],
-        "first row": [str(row) for row in (0, *result.changepoints)],
-    }
-    for header, (name, as_text) in formats.items():
-        cells = [getattr(phase, name) for phase in result.phases]
-        if any(cell is not None for cell in cells):
-            columns[header] = ["-" if cell is None else as_text(cell) for cell in cells]
-    if result.is_heart_rate:
-        del columns["mean"]
-    show_table(list(columns), zip(*columns.values(), strict=True))
+    columns = wording.phase_columns(result)
+    rows = zip((0, *result.changepoints), *columns.values(), strict=True)
+    show_table(["phase", "first row", *columns], [(n, *row) for n, row in enumerate(rows, 1)])
     if result.time_in_zones_s:
-        times = (f"{zone} {_clock(seconds)}" for zone, seconds in result.time_in_zones_s.items())
-        show(f"\nTime in each zone: {', '.join(times)}.")
+        show(f"\n{wording.time_in_zones(result.time_in_zones_s)}")
     show("\n" + textwrap.fill(result.explanation, 90, break_on_hyphens=False))
-
-
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(abs(seconds)), 60)
-    hours, minute = divmod(minutes, 60)
-    sign = "-" if seconds <= -0.5 else ""
-    return sign + (f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}")

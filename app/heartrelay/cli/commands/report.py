@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated, Unpack
+
+import typer
+
+from heartrelay.cli.options import AsJson, MaxHr
+from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.terminal import progress_bars, show, show_json
+from heartrelay_client.read_options import ReadOptions
+
+
+@with_reading_options
+def command(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Files or folders.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
+        "my-report.html"
+    ),
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also show this model's forecasts.")
+    ] = None,
+    horizon: Annotated[
+        int, typer.Option(metavar="SECONDS", help="How far ahead the forecasts look.")
+    ] = 60,
+    max_hr: MaxHr = None,
+    latest: Annotated[
+        int | None, typer.Option(metavar="N", help="Show only the latest N runs.")
+    ] = None,
+    as_json: AsJson = False,
+    **reading: Unpack[ReadOptions],
+) -> None:
+    """Make one offline page of your own runs. Nothing is sent anywhere.
+
+    Example: heartrelay report my-runs --model me.json --out runs.html
+    """
+    import heartrelay
+
+    with progress_bars() as progress:
+        heartrelay.report(
+            runs,
+            out=out,
+            model=model,
+            horizon=horizon,
+            max_hr=max_hr,
+            latest=latest,
+            progress=progress,
+            **reading,
+        )
+    if as_json:
+        show_json({"report": str(out)})
+    else:
+        show(f"Wrote {out}.")

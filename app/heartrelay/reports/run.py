@@ -1,0 +1,160 @@
+"""One recording's part of the personal report."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import PurePath
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from heartrelay import wording
+from heartrelay.api.cleaning import Cleaning, clean
+from heartrelay.api.predicting import predict
+from heartrelay.api.repairing import repair
+from heartrelay.api.segmenting import Segments, segment
+from heartrelay.plots.cleaning import plot_cleaning
+from heartrelay.plots.forecast import plot_forecast
+from heartrelay.plots.noise import plot_noise_over_time
+from heartrelay.plots.repairs import plot_repair
+from heartrelay.plots.segments import plot_segments
+from heartrelay.plots.style import render
+from heartrelay.reports.markup import Html, bullets, folded, joined, note, table, tag
+from heartrelay_client.data.runs import fingerprint
+from heartrelay_client.forecasts import Forecast
+from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_shared.errors import InputError
+from heartrelay_shared.model import Model
+
+WIDTH_IN, DPI = 4.8, 160
+"""At a phone's width, the labels are then about as large as the page's small print."""
+FEWEST_FOR_NOISE = 60
+
+
+@dataclass(frozen=True)
+class Choices:
+    max_hr: float
+    model: Model | None
+    horizon: int
+
+
+@dataclass(frozen=True)
+class RunPart:
+    title: str
+    content: Html
+    seconds_in_zones: dict[str, float]
+
+
+def run_part(recording: Recording, choices: Choices) -> RunPart:
+    """A panel that this recording cannot give says why, and the others still appear."""
+    cleaning = clean(recording)
+    kept = np.where(cleaning.rejected, np.nan, recording.heart_rate_bpm)
+    makers: dict[str, Callable[[], Html]] = {"Cleaned readings": partial(_cleaned, cleaning)}
+    in_zones: dict[str, float] = {}
+    forecasts: list[Forecast] = []
+
+    def phases() -> Html:
+        segments = segment(replace(recording, heart_rate_bpm=kept), max_hr=choices.max_hr)
+        in_zones.update(segments.time_in_zones_s)
+        return _phases(segments)
+
+    def forecast(model: Model) -> Html:
+        forecasts.append(predict(model, recording, horizon=choices.horizon))
+        was_learnt = model.history is not None and fingerprint(recording) in model.history.runs
+        return _forecast(forecasts[0], choices.horizon, was_learnt)
+
+    if choices.model:
+        makers["Forecast"] = partial(forecast, choices.model)
+    makers["Noise over time"] = lambda: _noise(cleaning, *forecasts)
+    if len(recording.rr_ms):
+        makers["Beat repair"] = partial(_repaired, recording)
+    makers["Phases and zones"] = phases
+    panels = tag("div", *(_panel(*item) for item in makers.items()), class_="panels")
+    warnings = bullets(cleaning.warnings) if cleaning.warnings else ""
+    return RunPart(_title(recording), joined([warnings, panels]), in_zones)
+
+
+def _title(recording: Recording) -> str:
+    facts = [
+        f"{recording.start:%Y-%m-%d %H:%M}" if recording.start else "",
+        PurePath(recording.source).name,
+        wording.clock(float(np.ptp(recording.elapsed_s))),
+        f"{recording.heart_rate_bpm[is_plausible(recording.heart_rate_bpm)].mean():.0f} bpm",
+    ]
+    return " · ".join(filter(None, facts))
+
+
+def _panel(title: str, make: Callable[[], Html]) -> Html:
+    try:
+        content = make()
+    except InputError as error:
+        content = note(f"Not shown: {error}")
+    return tag("div", tag("h3", title), content)
+
+
+def _image(figure: Figure, description: str) -> Html:
+    encoded = base64.b64encode(render(figure, "webp", dpi=DPI)).decode()
+    return tag("img", src=f"data:image/webp;base64,{encoded}", alt=description)
+
+
+def _cleaned(cleaning: Cleaning) -> Html:
+    readings = wording.counted(int(np.isfinite(cleaning.heart_rate_bpm).sum()), "reading")
+    text = f"Rejected {cleaning.rejected.sum():,} of {readings}."
+    figure = plot_cleaning(cleaning, width=WIDTH_IN)
+    return joined([tag("p", text), _image(figure, "Readings, and the estimated heart rate")])
+
+
+def _phases(segments: Segments) -> Html:
+    columns = wording.phase_columns(segments)
+    figure = plot_segments(segments, width=WIDTH_IN, with_elbow=False)
+    return joined(
+        [
+            tag("p", wording.time_in_zones(segments.time_in_zones_s)),
+            _image(figure, "Heart rate, speed and altitude, coloured by each phase's zone"),
+            folded(
+                wording.counted(len(segments.phases), "phase"),
+                table(list(columns), zip(*columns.values(), strict=True)),
+            ),
+        ]
+    )
+
+
+def _forecast(forecast: Forecast, horizon_s: int, was_learnt: bool) -> Html:
+    actual = forecast.heart_rate_bpm
+    scored = is_plausible(actual)
+    if not scored.any():
+        raise InputError(f"no reading comes {horizon_s} s after another")
+    error = np.abs(actual - forecast.predicted_bpm)[scored].mean()
+    inside = ((forecast.lower_bpm <= actual) & (actual <= forecast.upper_bpm))[scored].mean()
+    text = (
+        f"{horizon_s} s ahead, it was off by {error:.1f} bpm on average, and its band held "
+        f"{inside:.0%} of the readings."
+    )
+    flattered = note("The model has learnt from this run, which flatters it.") if was_learnt else ""
+    figure = plot_forecast(forecast, horizon_s=horizon_s, width=WIDTH_IN)
+    return joined([tag("p", text), flattered, _image(figure, "The forecast and the readings")])
+
+
+def _noise(cleaning: Cleaning, forecast: Forecast | None = None) -> Html:
+    if forecast:
+        times, readings = forecast.elapsed_s, forecast.heart_rate_bpm
+        residuals = np.where(is_plausible(readings), readings - forecast.predicted_bpm, np.nan)
+    else:
+        times, rows = np.unique(cleaning.elapsed_s, return_index=True)
+        scatter = cleaning.heart_rate_bpm - cleaning.clean_bpm
+        residuals = np.where(cleaning.rejected, np.nan, scatter)[rows]
+    if np.isfinite(residuals).sum() < FEWEST_FOR_NOISE:
+        raise InputError(f"it takes {FEWEST_FOR_NOISE} readings")
+    about = "the forecast" if forecast else "the cleaned estimate"
+    text = f"How far readings stray from {about}, and how much each is like the one before."
+    figure = plot_noise_over_time(times, residuals, width=WIDTH_IN)
+    return joined([tag("p", text), _image(figure, "The noise's size and correlation over time")])
+
+
+def _repaired(recording: Recording) -> Html:
+    result = repair(recording)
+    text = f"Replaced {result.repaired.sum():,} of {len(result.rr_ms):,} intervals."
+    figure = plot_repair(result, width=WIDTH_IN)
+    description = "Beat intervals and their periodogram, before and after repair"
+    return joined([tag("p", text), _image(figure, description), note(result.explanation)])

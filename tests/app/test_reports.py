@@ -1,0 +1,86 @@
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import heartrelay
+from heartrelay.reports.charts import round_ticks
+from heartrelay_client.readers import read_recordings
+from tests.study.local import QUICK
+
+HOSTILE = "<img src=x onerror=alert(1)>\"'&amp;"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tags, self.sources = "", set(), []
+        self.feed(path.read_text())
+        assert "script" not in self.tags
+        assert all(source.startswith("data:image/") for source in self.sources)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += f"{data}\n"
+
+
+@pytest.mark.parametrize("method", ["eb", "relay", "fedavg"])
+@pytest.mark.parametrize("model", ["arx", "response"])
+def test_the_study_report_holds_the_results_figures(small_fleet, tmp_path, method, model):
+    options = QUICK | {"method": method, "model": model, "rounds": 4}
+    result = heartrelay.simulate(small_fleet, out=tmp_path, **options)
+    text = Page(tmp_path / "report.html").text
+    assert f"{result.errors[0].baseline_by_person:.3f}" in text
+    assert f"{abs(result.model.posterior.mean[1]):.3g}" in text
+    assert ("between people\n" in text.replace("spread between people", "")) == (method == "eb")
+    assert "nan" not in text.split() and "run-01" not in text
+
+
+def test_names_stay_text_in_the_study_report(small_fleet, tmp_path):
+    runs = read_recordings(small_fleet / "synthetic-01/run-01.csv")
+    fleet = {f"in {HOSTILE}": runs, f"out {HOSTILE}": []}
+    heartrelay.simulate(fleet, out=tmp_path, holdout=0, rounds=1, **QUICK)
+    text = Page(tmp_path / "report.html").text
+    assert all(name in text for name in fleet) and "has no usable run" in text
+
+
+@given(st.floats(-1e9, 1e9), st.floats(0, 1e9))
+def test_a_few_ticks_span_any_range(low, span):
+    ticks = round_ticks(low, low + span)
+    slack = 1e-6 * (ticks[1] - ticks[0])
+    assert len(ticks) <= 9 and ticks[0] - slack <= low and low + span <= ticks[-1] + slack
+
+
+def test_the_personal_report_shows_each_run_and_names_what_it_left_out(cli, small_fleet, tmp_path):
+    runs, out = tmp_path / "runs", tmp_path / "me.html"
+    runs.mkdir()
+    shutil.copy(small_fleet / "synthetic-01/run-01.csv", runs / f"{HOSTILE}.csv")
+    (runs / "broken.csv").write_bytes(bytes(range(256)))
+    heartrelay.simulate(small_fleet, out=tmp_path, rounds=2, **QUICK)
+    model = tmp_path / "personal/synthetic-01.json"
+    assert cli("report", runs, "--model", model, "--out", out, "--max-hr", 180).code == 0
+    page = Page(out)
+    assert len(page.sources) == 4
+    for expected in (HOSTILE, "broken.csv", "180 bpm", "60 s ahead", "flatters"):
+        assert expected in page.text
+    assert out.stat().st_mode & 0o077 == 0
+
+
+def test_beats_get_their_repair_and_a_reason_for_having_no_forecast(small_fleet, tmp_path):
+    intervals = 800 + np.random.default_rng(0).normal(0, 4, 600).cumsum()
+    intervals[300] *= 2
+    np.savetxt(tmp_path / "beats.txt", intervals, "%.0f")
+    model = heartrelay.simulate(small_fleet, rounds=1, **QUICK).model
+    out = heartrelay.report(tmp_path / "beats.txt", model=model, out=tmp_path / "me.html")
+    assert "Replaced 2 of 601" in Page(out).text and "has no speed" in Page(out).text
+
+
+def test_a_report_never_replaces_a_recording(cli, small_fleet):
+    run = small_fleet / "synthetic-01/run-01.csv"
+    assert "must end in .html" in cli("report", run, "--out", run).stderr
