@@ -6,8 +6,8 @@ from typing import get_args
 
 import heartrelay
 from benchmarks.harness import publish, real_data, table
+from heartrelay import parallel
 from heartrelay.api.inputs import usable_runs_from
-from heartrelay.simulation import summaries
 from heartrelay.wording import horizon_name
 from heartrelay_client.data.summary import training_count
 from heartrelay_client.recording import Recording
@@ -34,7 +34,7 @@ def compared(fleet: dict[str, list[Recording]], model: ModelKind) -> str:
 
 def main() -> None:
     log.setLevel(logging.ERROR)
-    summaries.WORTH_A_POOL_S = float("inf")  # one process, so that its CPU time is the whole cost
+    parallel.WORTH_A_POOL_S = float("inf")  # one process, so that its CPU time is the whole cost
     folders = sorted(path for path in real_data("fleet").iterdir() if path.is_dir())
     fleet = {folder.name: usable_runs_from(folder, {}) for folder in folders}
     earlier = {name: runs[: training_count(len(runs), HOLDOUT)] for name, runs in fleet.items()}

@@ -99,6 +99,12 @@ def test_smooth_kernels_recover_a_length():
     assert found["lag1_correlation"].median == pytest.approx(0.7, abs=0.06)
 
 
+def test_close_points_that_differ_are_not_taken_for_huge_smooth_noise():
+    times = np.append(np.arange(20) * 1e-6, 1 + np.arange(30))
+    found = heartrelay.noise(VALUES, elapsed_s=times, noise="rbf").noise_parameters
+    assert found["sd"].median == pytest.approx(VALUES.std(), rel=0.1)
+
+
 def test_a_seed_repeats():
     first, again, other = (
         heartrelay.noise(VALUES, noise="laplacian", sweeps=100, seed=seed).noise_parameters

@@ -116,6 +116,10 @@ def _best_length(kernel: "Kernel", times: Floats, residuals: Floats) -> float:
     upper, lowest = -1.0, math.inf
     while upper < longest and (value := loss(upper)) < lowest:
         upper, lowest = min(upper + 0.7, longest), value
+    # Points that lie far closer than usual, and yet differ, call for a shorter length still.
+    for shorter in np.arange(-1.7, math.log(np.diff(times).min() / step) - 2, -0.7).tolist():
+        if (value := loss(shorter)) < lowest:
+            upper, lowest = shorter + 0.7, value
     best = minimize_scalar(loss, bounds=(upper - 1.4, upper), options={"xatol": 2e-3})
     return step * math.exp(best.x)
 
