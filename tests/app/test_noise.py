@@ -58,6 +58,7 @@ def test_changepoints_count_the_files_rows_whatever_the_unit(cli, tmp_path):
     arguments = "noise", tmp_path / "r.csv", "--noise", "blocks", "--sweeps", 400
     found = cli(*arguments, "--json").json()
     assert found["changepoints"] == pytest.approx([100, 200], abs=2)
+    assert "values missing, and so left out: 30" in found["warnings"]
     assert found["changepoints_s"] == [60 * row for row in found["changepoints"]]
     assert f"{found['changepoints_s'][0]:.0f}" in cli(*arguments).stdout
 

@@ -126,6 +126,6 @@ def _observed(
         raise InputError(f"{name}: all its {kind} are {values[rows[0]]:g}, so there is no noise")
     if not SIZES[0] < np.abs(values[rows]).max() < SIZES[1]:
         raise InputError(f"{name}: its {kind} reach {np.abs(values[rows]).max():g}; rescale them")
-    repeats = len(known) - len(rows)
-    warnings = (f"left out {repeats:,} of the {kind}, whose times repeat",) if repeats else ()
+    left_out = {"missing": len(values) - len(known), "at repeated times": len(known) - len(rows)}
+    warnings = tuple(f"{kind} {why}, and so left out: {n:,}" for why, n in left_out.items() if n)
     return Observations(times[rows], values[rows], rows, warnings=warnings)
