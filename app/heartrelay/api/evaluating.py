@@ -47,7 +47,7 @@ def evaluate(
     q: int = DEFAULT_LAGS,
     clean: Cleaning = "iqr",
     e_step: EStep = "monte-carlo",
-    draws: int = 300,
+    draws: int = 200,
     max_lags: int = 6,
     seed: int = 0,
     progress: Progress = silent,

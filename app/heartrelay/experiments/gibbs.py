@@ -1,6 +1,6 @@
 """HBayes-MCMC: the hierarchical model, with everyone's data in one place, by Gibbs sampling.
 
-    βi, σi² ~ NIG(m0, Λ0, a0, b0)      m0 ~ N(0, 100² I)      Λ0 ~ Wishart(k + 2, D⁻¹)
+    βi, σi² ~ NIG(m0, Λ0, a0, b0)      m0 ~ N(0, (κΛ0)⁻¹)   Λ0 ~ Wishart(k + 2, D⁻¹)
     a0 ~ Exponential(λ)                b0 ~ Gamma(1, 0.01)
 
 The hyperpriors of Λ0 and a0 are those of empirical Bayes, so the two differ by inference alone.
@@ -26,10 +26,12 @@ from heartrelay_shared.nig import Statistics
 from heartrelay_shared.structure import Regression
 
 CHAINS = 4
-LENGTHENINGS = (1, 3, 9)
+WARM_UP = 80
+MOST_BLOCKS = 6
 NUMBERS_PER_BATCH = 60_000
 """Fits are sampled side by side, as far as their matrices fit in the processor's cache."""
-MEAN_PRECISION = 1e-4
+MEAN_WEIGHT = 1e-4
+"""κ."""
 RATE_PENALTY = 0.01
 _SHAPES = np.geomspace(0.02, 200, 160)
 """a0 is drawn on this grid, whose steps of 6% are far finer than its posterior."""
@@ -40,7 +42,13 @@ class Sampled(NamedTuple):
     """Posterior means."""
     r_hat: float
     effective_draws: float
-    """These two are the worst over m0, the diagonal of Λ0, a0 and b0."""
+    """These two are the worst over what is scored: the error of m0, and of each person's β."""
+    parameter_r_hat: float
+    """The worst over m0, the diagonal of Λ0, a0 and b0.
+
+    Differences between lags of speed can mix slowly. The rows barely tell them apart, and for the
+    same reason they barely change a forecast, so sampling does not wait for them.
+    """
 
     @property
     def converged(self) -> bool:
@@ -54,50 +62,78 @@ class Population(NamedTuple):
     rate: Floats
 
 
+class _Block(NamedTuple):
+    """A stretch of one fit's chains. Traces are arrays of (chain, draw, quantity)."""
+
+    coefficients: Floats
+    """Means over the stretch: a row for each person, then m0."""
+    errors: Floats
+    parameters: Floats
+
+
 def until_converged(
     fits: Sequence[Sequence[Statistics]],
     regression: Regression,
     draws: int,
     random: np.random.Generator,
 ) -> list[Sampled]:
-    """A fit that fails its checks starts afresh with longer chains. Each has as many people."""
-    batch = max(1, NUMBERS_PER_BATCH // (CHAINS * len(fits[0]) * (regression.size + 1) ** 2))
+    """Chains warm up, then go on by `draws` at a time until they pass their checks.
+
+    Each fit has the same number of people.
+    """
+    grams = np.array([[data.gram for data in people] for people in fits])[:, None]
+    grams *= 1 + 1e-13 * np.eye(regression.size + 1)  # or rounding could leave one indefinite
+    rows = np.array([[data.weight for data in people] for people in fits])[:, None]
+    batch = max(1, NUMBERS_PER_BATCH // (CHAINS * grams[0].size))
+    state = _scattered((len(fits), CHAINS), regression, random)
+    blocks: list[list[_Block]] = [[] for _ in fits]
     samples: dict[int, Sampled] = {}
-    for multiple in LENGTHENINGS:
+    for steps in (WARM_UP, *[draws] * MOST_BLOCKS):
         due = [n for n in range(len(fits)) if n not in samples or not samples[n].converged]
         for first in range(0, len(due), batch):
-            places = due[first : first + batch]
-            chains = sample([fits[n] for n in places], regression, multiple * draws, random)
-            samples.update(zip(places, chains, strict=True))
+            at = due[first : first + batch]
+            start = Population(*(part[at] for part in state))
+            end, latest = _advanced(grams[at], rows[at], start, steps, regression, random)
+            for part, values in zip(state, end, strict=True):
+                part[at] = values
+            for fit, block in zip(at, latest, strict=True):
+                blocks[fit].append(block)
+                if after_warm_up := blocks[fit][1:]:
+                    samples[fit] = _summary(after_warm_up)
     return list(samples.values())
 
 
-def sample(
-    fits: Sequence[Sequence[Statistics]],
+def _advanced(
+    grams: Floats,
+    rows: Floats,
+    population: Population,
+    steps: int,
     regression: Regression,
-    draws: int,
     random: np.random.Generator,
-) -> list[Sampled]:
-    """Each chain first warms up for a third of its `draws`."""
-    grams = np.array([[data.gram for data in people] for people in fits])[:, None]
-    rows = np.array([[data.weight for data in people] for people in fits])[:, None]
-    population = _scattered((len(fits), CHAINS), regression, random)
-    members, trace = np.zeros((len(fits), len(fits[0]), regression.size)), []
-    for step in range(-(draws // 3), draws):
-        taus, mean, betas, means = _people(grams, rows, population, random)
-        population = _population(betas, taus, mean, regression, random)
-        if step >= 0:
-            members += means.mean(axis=1) / draws
-            scales = np.dstack([population.precision.diagonal(0, 2, 3), *population[2:]])
-            trace.append(np.dstack([population.mean, np.log(scales)]))
-    return [
-        Sampled(
-            Coefficients(own, chains[..., : regression.size].mean(axis=(0, 1))),
-            float(split_r_hat(chains).max()),
-            float(effective_size(chains).min()),
-        )
-        for own, chains in zip(members, np.moveaxis(np.array(trace), 0, 2), strict=True)
-    ]
+) -> tuple[Population, list[_Block]]:
+    pooled, totals, errors, parameters = grams.sum(axis=2), np.zeros(()), [], []
+    for _ in range(steps):
+        taus, betas, means = _people(grams, rows, population, random)
+        population = _population(betas, taus, regression, random)
+        everyone = np.concatenate([means, population.mean[:, :, None]], axis=2)
+        totals = totals + everyone.mean(axis=1)
+        misses = np.insert(everyone, regression.size, -1, axis=-1)
+        errors.append(np.log1p(abs(np.vecdot(misses @ pooled, misses))))
+        scales = np.dstack([population.precision.diagonal(0, 2, 3), *population[2:]])
+        parameters.append(np.dstack([population.mean, np.log(scales)]))
+    traces = np.stack(errors, axis=2), np.stack(parameters, axis=2)
+    return population, list(map(_Block, totals / steps, *traces))
+
+
+def _summary(blocks: list[_Block]) -> Sampled:
+    coefficients = np.mean([block.coefficients for block in blocks], axis=0)
+    errors = np.hstack([block.errors for block in blocks])
+    return Sampled(
+        Coefficients(coefficients[:-1], coefficients[-1]),
+        float(split_r_hat(errors).max()),
+        float(effective_size(errors).min()),
+        float(split_r_hat(np.hstack([block.parameters for block in blocks])).max()),
+    )
 
 
 def _scattered(
@@ -105,17 +141,17 @@ def _scattered(
 ) -> Population:
     """Chains start far apart, or their agreement would show nothing."""
     looseness, shape, rate = np.exp(random.uniform(-2, 2, (3, *axes)))
-    precision = looseness[..., None, None] * regression.vague_prior().precision
+    precision = looseness[..., None, None] * np.diag(0.01 / np.square(regression.spread))
     return Population(random.standard_normal((*axes, regression.size)), precision, shape, rate)
 
 
 def _people(
     grams: Floats, rows: Floats, population: Population, random: np.random.Generator
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Draws of each τ = 1/σ², of m0 and of each β, and the conditional mean of each β.
+) -> tuple[Floats, Floats, Floats]:
+    """Draws of each τ = 1/σ² and of each β, and the conditional mean of each β.
 
-    The βs are integrated out for τ and m0. Where people's rows say little of a coefficient, its βs
-    and m0 would otherwise hold each other still.
+    On the way m0 is drawn with the βs integrated out. Where people's rows say little of a
+    coefficient, its βs and m0 would otherwise hold each other still.
     """
     mean, precision, shape, rate = population
     pull = _times(precision, mean)[..., None]
@@ -124,31 +160,38 @@ def _people(
     taus = random.standard_gamma(shape[..., None] + rows / 2) / (joint[..., -1, -1] ** 2 / 2)
     taus = taus.clip(1e-12, 1 / SMALLEST_NOISE_VARIANCE)
 
+    # With everyone's rows stacked, each sum over people is one matrix product.
     inverse_root = _inverse_of_lower(joint[..., :-1, :-1])
-    sway = inverse_root @ precision[:, :, None]
-    own = joint[..., -1, :-1] - _times(sway, mean[:, :, None])
-    weighted = taus[..., None, None] * sway.mT
-    certainty = taus.sum(axis=-1)[..., None, None] * precision - (weighted @ sway).sum(axis=2)
-    spread = _inverse_of_lower(_cholesky(certainty + MEAN_PRECISION * np.eye(mean.shape[-1])))
-    centre = _times(spread, _times(weighted, own).sum(axis=2))
+    *axes, people, size, _ = inverse_root.shape
+    sway = inverse_root.reshape(*axes, -1, size) @ precision
+    own = joint[..., -1, :-1].reshape(*axes, -1) - _times(sway, mean)
+    weighted = (np.repeat(taus, size, axis=-1)[..., None] * sway).mT
+    certainty = (taus.sum(axis=-1) + MEAN_WEIGHT)[..., None, None] * precision - weighted @ sway
+    spread = _inverse_of_lower(_cholesky(certainty))
+    centre = _times(spread, _times(weighted, own))
     mean = _times(spread.mT, centre + random.standard_normal(mean.shape))
 
-    means = _times(inverse_root.mT, own + _times(sway, mean[:, :, None]))
+    means = _times(inverse_root.mT, (own + _times(sway, mean)).reshape(*axes, people, size))
     noise = _times(inverse_root.mT, random.standard_normal(means.shape))
-    return taus, mean, means + noise / np.sqrt(taus)[..., None], means
+    return taus, means + noise / np.sqrt(taus)[..., None], means
 
 
 def _population(
-    betas: Floats, taus: Floats, mean: Floats, regression: Regression, random: np.random.Generator
+    betas: Floats, taus: Floats, regression: Regression, random: np.random.Generator
 ) -> Population:
     *axes, people, size = betas.shape
-    spread = np.sqrt(taus)[..., None] * (betas - mean[:, :, None])
+    total = taus.sum(axis=-1, keepdims=True) + MEAN_WEIGHT
+    centre = _times(betas.mT, taus) / total
+    spread = np.sqrt(taus)[..., None] * (betas - centre[:, :, None])
     scatter = spread.mT @ spread + np.diag(np.square(regression.spread))
+    scatter += MEAN_WEIGHT * centre[..., None] * centre[..., None, :]
     # Bartlett's factor of a Wishart draw.
     factor = np.tril(random.standard_normal((*axes, size, size)), -1)
     freedom = people + size + 2 - np.arange(size)
     factor[..., range(size), range(size)] = np.sqrt(random.chisquare(freedom, (*axes, size)))
     factor = _inverse_of_lower(_cholesky(scatter)).mT @ factor
+    noise = np.linalg.solve(factor.mT, random.standard_normal((*axes, size, 1)))[..., 0]
+    mean = centre + noise / np.sqrt(total)
 
     # b0 is integrated out for the draw of a0, since each would otherwise hold the other still.
     tau_sum = taus.sum(axis=-1)

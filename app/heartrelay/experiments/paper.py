@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from heartrelay.experiments import fitting, gibbs
+from heartrelay.experiments.convergence import LARGEST_R_HAT
 from heartrelay.experiments.fitting import Coefficients
 from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, Score
 from heartrelay.experiments.runs import RunRows
@@ -14,7 +15,7 @@ from heartrelay_shared.arrays import Floats
 from heartrelay_shared.progress import Progress
 from heartrelay_shared.structure import Regression
 
-REPEATS_PER_BATCH = 25
+REPEATS_PER_BATCH = 50
 
 
 def repeated(
@@ -89,8 +90,13 @@ def mean_and_error(values: Floats) -> tuple[float, float]:
 
 
 def _convergence(samples: Sequence[gibbs.Sampled], draws: int) -> Convergence:
-    r_hats, sizes = np.array([(fit.r_hat, fit.effective_draws) for fit in samples]).T
-    converged = sum(fit.converged for fit in samples)
     return Convergence(
-        gibbs.CHAINS, draws, len(samples), converged, float(r_hats.max()), float(sizes.min())
+        gibbs.CHAINS,
+        draws,
+        len(samples),
+        sum(fit.converged for fit in samples),
+        max(fit.r_hat for fit in samples),
+        min(fit.effective_draws for fit in samples),
+        sum(fit.parameter_r_hat <= LARGEST_R_HAT for fit in samples),
+        max(fit.parameter_r_hat for fit in samples),
     )

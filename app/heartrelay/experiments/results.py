@@ -51,6 +51,9 @@ class Convergence:
     converged_fits: int
     largest_r_hat: float
     fewest_effective_draws: float
+    """These three are of the errors that the chains' coefficients give."""
+    fits_with_mixed_parameters: int
+    largest_parameter_r_hat: float
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,11 @@ def finding_rows(evaluation: Evaluation) -> list[list[str]]:
 def convergence_in_words(evaluation: Evaluation) -> str:
     chains = evaluation.convergence
     return (
-        f"HBayes-MCMC converged in {chains.converged_fits} of {chains.fits} fits, each with "
-        f"{chains.chains} chains of at least {chains.draws} draws. The largest split R-hat was "
-        f"{chains.largest_r_hat:.3f}, and the fewest effective draws "
-        f"{chains.fewest_effective_draws:.0f}."
+        f"HBayes-MCMC ran {chains.chains} chains of at least {chains.draws} draws. Its errors "
+        f"converged in {chains.converged_fits} of {chains.fits} fits (largest split R-hat "
+        f"{chains.largest_r_hat:.3f}, fewest effective draws {chains.fewest_effective_draws:.0f}). "
+        f"Every parameter of the population had mixed too in {chains.fits_with_mixed_parameters} "
+        f"(largest split R-hat {chains.largest_parameter_r_hat:.2f})."
     )
 
 

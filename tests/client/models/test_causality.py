@@ -21,7 +21,9 @@ def test_later_readings_cannot_change_an_earlier_forecast(kind, horizon, seed):
     moment = before.elapsed_s[len(before.elapsed_s) // 2]
     changed = replace(
         run,
-        heart_rate_bpm=np.where(seconds > moment - horizon, other.heart_rate_bpm, run.heart_rate_bpm),
+        heart_rate_bpm=np.where(
+            seconds > moment - horizon, other.heart_rate_bpm, run.heart_rate_bpm
+        ),
         speed_mps=np.where(seconds > moment, other.speed_mps, run.speed_mps),
         altitude_m=np.where(seconds > moment, other.altitude_m, run.altitude_m),
     )

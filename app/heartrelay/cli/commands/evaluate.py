@@ -29,7 +29,7 @@ def command(
     q: Annotated[int, typer.Option(help="Lags of speed.")] = DEFAULT_LAGS,
     clean: Annotated[Cleaning, typer.Option(help="How training rows are cleaned.")] = "iqr",
     e_step: Annotated[EStep, typer.Option(help="How eb takes its expectations.")] = "monte-carlo",
-    draws: Annotated[int, typer.Option(help="Draws in each Markov chain, at first.")] = 300,
+    draws: Annotated[int, typer.Option(help="Draws in each Markov chain, at first.")] = 200,
     max_lags: Annotated[
         int, typer.Option(help="Weigh the evidence for p and q up to this; 0 skips it.")
     ] = 6,
