@@ -26,6 +26,8 @@ Removal = Callable[[Floats, float, np.random.Generator], Mask]
 SHARES = (0.1, 0.3, 0.5)
 DRAWS = 5
 FOLDS = 5
+POOR_SHARE = 0.25
+RESTING_INTERVAL_S = 300
 MODELS = {
     "i": "heuristic baseline",
     "ii": "short-term kernel",
@@ -44,6 +46,10 @@ def single_points(times: Floats, share: float, rng: np.random.Generator) -> Mask
 def hour_blocks(times: Floats, share: float, rng: np.random.Generator) -> Mask:
     hours, hour = np.unique((times + rng.uniform(0, 3600)) // 3600, return_inverse=True)
     return single_points(hours, share, rng)[hour]
+
+
+def evenly_spaced(days: Recording) -> Recording:
+    return days.take(np.unique(days.elapsed_s // RESTING_INTERVAL_S, return_index=True)[1])
 
 
 def baseline_scores(day: Recording, removed: Mask, removal: Removal) -> Floats:
@@ -85,7 +91,9 @@ def model_scores(day: Recording, removed: Mask, removal: Removal) -> dict[str, F
         "v": gp_scores(shipped, bpm, removed),
     }
     if beats := BeatSummary.of(day):
-        by_loss = np.array([beats.lost_share == 0, beats.lost_share > 0], dtype=float)
+        # These recordings lose some time in every minute, so a threshold of 0 would part nothing.
+        poor = beats.lost_share > np.quantile(beats.lost_share[~removed], 1 - POOR_SHARE)
+        by_loss = np.array([~poor, poor], dtype=float)
         clusters = cluster(in_units(beats.seven_variables(bpm)), blur=BLUR)
         threshold, full = fitted(by_loss), fitted(clusters, outliers=True)
         scores["iv"] = gp_scores(threshold, bpm, removed)
@@ -147,12 +155,17 @@ def main() -> None:
         "the time of a removed reading. An ordering averages the three shares; ≈ is within 0.01.",
         "## Chest strap",
         f"A day of beats from each of {len(chest)} people (MMASH, PhysioNet), reduced to a reading "
-        f"a minute as Actiheart does it. {DRAWS} draws for each person and column.",
+        f"a minute as Actiheart does it. {DRAWS} draws for each person and column. Model iv's "
+        f"second class is the {POOR_SHARE:.0%} of minutes that lost the most time.",
         five_models(chest, DRAWS),
         "## Wrist",
         f"One person's Polar 24/7 heart rate (jabrena/polar-metrics), in {len(wrist)} stretches of "
-        "about four days, with one draw each. It has no beats, and so no model iv.",
+        "about four days. It has no beats, and so no model iv. The watch reads every five minutes, "
+        "and every second during activity. As recorded, with one draw for each stretch, nearly all "
+        "the readings that are learnt from and scored lie in those short bouts:",
         five_models(wrist, 1),
+        f"The first reading of each five minutes, evenly spaced as the paper's are, {DRAWS} draws:",
+        five_models([evenly_spaced(days) for days in wrist], DRAWS),
         "## Two sensors",
         "The true series is the cleaned chest-strap day. Two simulated Actihearts read it, with "
         "poor contact for 40% and 15% of the time, and each is cleaned alone. χ² sums the squared "

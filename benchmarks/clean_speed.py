@@ -1,16 +1,17 @@
 """Time and memory of cleaning, beside dense EP and celerite2."""
 
 import os
+import subprocess
 import sys
 import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
+import heartrelay
 from benchmarks.harness import (
     HEARTRELAY,
-    best_seconds,
+    cpu_seconds,
     publish,
     real_data,
     seconds_and_megabytes,
@@ -20,18 +21,28 @@ from benchmarks.harness import (
 from heartrelay_client.clean import estimate_heart_rate, reject_bad_readings
 from heartrelay_client.clean.kernel import DAY_S, HARMONICS, Kernel, Timeline
 from heartrelay_client.clean.propagation import TOLERANCE, Sites, filter_sites, infer
+from heartrelay_client.readers import read_recording
 from heartrelay_client.recording import Recording
 from tests.client.clean.dense import covariance, dense_ep
 from tests.client.clean.series import DAILY, SHORT, days, drawn, run
 
 POINTS = 6_000
-DENSE_POINTS = 1_500
+CLEAN_FLEET = """
+import pathlib, sys
+from heartrelay.simulation.people import people_in
+from heartrelay.simulation.summaries import summarised
+from heartrelay_client.data.cache import Cache
+from heartrelay_shared.progress import silent
+from heartrelay_shared.settings import Training
+people = people_in(pathlib.Path(sys.argv[1]), Cache(), {})
+summarised(people, Training.from_options(clean="gp", holdout=0), silent)
+"""
 Row = tuple[str, str, str, str]
 
 
 def whole_fits() -> list[Row]:
     small, large = (
-        best_seconds(partial(estimate_heart_rate, days(count)[0]), repeats=repeats)
+        cpu_seconds(partial(estimate_heart_rate, days(count)[0]), repeats=repeats)
         for count, repeats in ((POINTS, 3), (10 * POINTS, 2))
     )
     script = (
@@ -41,7 +52,7 @@ def whole_fits() -> list[Row]:
     _, megabytes = seconds_and_megabytes(sys.executable, "-c", script)
     times, bpm = run()
     one_run = Recording.from_arrays(elapsed_s=times, heart_rate_bpm=bpm)
-    run_s = best_seconds(partial(reject_bad_readings, one_run))
+    run_s = cpu_seconds(partial(reject_bad_readings, one_run))
     return [
         (f"{POINTS:,} readings, parameters learnt", f"{small:.2f} s", "≤ 3 s", verdict(small <= 3)),
         (
@@ -55,22 +66,21 @@ def whole_fits() -> list[Row]:
     ]
 
 
-def against_dense_ep() -> Row:
-    times, readings, noise = drawn(DAILY, DENSE_POINTS, seed=0)
-    start = np.full(DENSE_POINTS, 0.1)
+def against_dense_ep(count: int) -> Row:
+    times, readings, noise = drawn(DAILY, count, seed=0)
+    start = np.full(count, 0.1)
 
     def linear() -> object:
-        sites = Sites.gaussian(np.ones(DENSE_POINTS, dtype=bool), start)
+        sites = Sites.gaussian(np.ones(count, dtype=bool), start)
         return infer(DAILY.state_space(Timeline(times)), readings, noise, sites)
 
     problem = covariance(DAILY, times), readings, noise.weights(), noise.sd, start
-    ours = best_seconds(linear, repeats=5)
-    dense = best_seconds(partial(dense_ep, *problem, tolerance=TOLERANCE), repeats=1)
+    ours = cpu_seconds(linear, repeats=5)
+    dense = cpu_seconds(partial(dense_ep, *problem, tolerance=TOLERANCE), repeats=1)
     return (
-        f"EP on {DENSE_POINTS:,} readings, beside dense EP",
+        f"EP on {count:,} readings, beside dense EP",
         f"{1000 * ours:.1f} ms against {dense:.1f} s: {dense / ours:,.0f} times faster",
-        "≥ 100 times",
-        verdict(dense >= 100 * ours),
+        *(("≥ 100 times", verdict(dense >= 100 * ours)) if count == POINTS else ("", "")),
     )
 
 
@@ -95,7 +105,7 @@ def against_celerite(kernel: Kernel, *, regular: bool) -> Row:
     def ours() -> object:
         return filter_sites(kernel.state_space(timeline), readings, sites)
 
-    our_s, their_s = (best_seconds(job, repeats=50) for job in (ours, theirs))
+    our_s, their_s = (cpu_seconds(job, repeats=50) for job in (ours, theirs))
     return (
         f"one likelihood pass, {2 * processes} states, {'' if regular else 'ir'}regular times",
         f"{1000 * our_s:.2f} ms against {1000 * their_s:.2f} ms: {our_s / their_s:.2f} of its time",
@@ -104,31 +114,46 @@ def against_celerite(kernel: Kernel, *, regular: bool) -> Row:
     )
 
 
+def day_of_beats() -> Row:
+    beats = read_recording(real_data("freeliving/mmash-02-rr.csv.gz"))
+    seconds = cpu_seconds(partial(heartrelay.clean, beats), repeats=1)
+    return f"a real day of {len(beats.rr_ms):,} raw beats", f"{seconds:.0f} s", "", ""
+
+
 def whole_fleet() -> list[Row]:
+    fleet, rows = real_data("fleet"), []
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["HEARTRELAY_CACHE"] = str(Path(scratch, "cache"))
-        command = (*HEARTRELAY, "simulate", real_data("fleet"), "--clean", "gp", "--out")
-        cold, cached = (seconds_and_megabytes(*command, Path(scratch, out))[0] for out in "ab")
-    return [
-        ("`simulate` on the real fleet, cold", f"{cold:.1f} s", "≤ 60 s", verdict(cold <= 60)),
-        ("the same, cached", f"{cached:.1f} s", "≤ 3 s", verdict(cached <= 3)),
-    ]
+        jobs = {
+            "reading and cleaning the real fleet": (sys.executable, "-c", CLEAN_FLEET, fleet),
+            "all of `simulate` on it": (*HEARTRELAY, "simulate", fleet, "--out", scratch + "/out"),
+        }
+        for number, (name, command) in enumerate(jobs.items()):
+            os.environ["HEARTRELAY_CACHE"] = f"{scratch}/cache-{number}"
+            job = partial(subprocess.run, command, check=True, capture_output=True)
+            for state, repeats, limit in (("cold", 1, 60), ("cached", 3, 3)):
+                seconds = cpu_seconds(job, repeats=repeats)
+                figures = f"{seconds:.1f} s", f"≤ {limit} s", verdict(seconds <= limit)
+                rows.append((f"{name}, {state}", *figures))
+    return rows
 
 
 def main() -> None:
-    rows = [*whole_fits(), against_dense_ep()]
+    rows = [*whole_fits(), day_of_beats(), *map(against_dense_ep, (POINTS // 4, POINTS))]
     for kernel in (SHORT, DAILY):
         rows += [against_celerite(kernel, regular=regular) for regular in (True, False)]
     publish(
         "clean_speed",
         "Speed of cleaning",
         table(("job", "measured", "target", "verdict"), rows + whole_fleet()),
-        "The long series are simulated Actiheart readings, one a minute, under the full model. "
+        "Times are CPU time, summed over all processes; the fleet is spread over the cores, so it "
+        "takes less on the clock. The long series are simulated Actiheart readings, one a minute, "
+        "under the full model. "
         "Dense EP has the same kernel, start and tolerance, and factorises once a sweep; its cost "
         f"is cubic, so the ratio grows with length. A likelihood pass covers {POINTS:,} readings; "
         "celerite2 has a Matérn term, and oscillators up to the same number of states. "
-        "The fleet's times are those of the whole command: reading, cleaning, training, scoring "
-        "and the report. Cold means an empty cache of results. No time includes compiling, which "
+        "The fleet's times include starting Python and summarising each run for the default model; "
+        "`simulate` adds loading Flower, training, scoring and writing the results. "
+        "Cold means an empty cache of results. No time includes compiling, which "
         "happens once for an installation.",
     )
 

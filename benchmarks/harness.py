@@ -5,6 +5,7 @@ import platform
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -31,6 +32,17 @@ def best_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:
         job()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def spent_cpu_seconds() -> float:
+    """So far, by this process and its children that have ended."""
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
+
+
+def cpu_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:
+    """The least CPU time of several runs, which other programs' load changes little."""
+    return min(timeit.repeat(job, timer=spent_cpu_seconds, number=1, repeat=repeats))
 
 
 def seconds_and_megabytes(*command: object) -> tuple[float, float]:

@@ -1,8 +1,6 @@
 """Reading speed beside fitdecode and plain XML parsing, its growth with size, and memory."""
 
-import resource
 import tempfile
-import time
 from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
@@ -14,22 +12,20 @@ import numpy as np
 
 import heartrelay
 from benchmarks import read_samples as samples
-from benchmarks.harness import HEARTRELAY, publish, seconds_and_megabytes, table, verdict
+from benchmarks.harness import (
+    HEARTRELAY,
+    cpu_seconds,
+    publish,
+    seconds_and_megabytes,
+    spent_cpu_seconds,
+    table,
+    verdict,
+)
 
 HOUR_S = 3600
 APPLE_BYTES = 10**9
 APPLE_LIMIT_MB = 300
 LINEAR_GROWTH = 13
-
-
-def cpu_seconds(job: Callable[[], object], repeats: int = 3) -> float:
-    """The least of several runs. Reading uses one core, and CPU time leaves out other load."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def with_fitdecode(path: Path) -> list[object]:
@@ -68,9 +64,9 @@ def speed_rows(folder: Path) -> list[tuple[str, ...]]:
     for name, write, peer_name, peer in formats:
         usual.write_bytes(write(runs[0]))
         long.write_bytes(write(runs[1]))
-        ours = cpu_seconds(partial(heartrelay.read, usual), 5)
-        theirs = cpu_seconds(partial(peer, usual), 5)
-        growth = cpu_seconds(partial(heartrelay.read, long), 2) / ours
+        ours = cpu_seconds(partial(heartrelay.read, usual), repeats=5)
+        theirs = cpu_seconds(partial(peer, usual), repeats=5)
+        growth = cpu_seconds(partial(heartrelay.read, long), repeats=2) / ours
         figures = f"{ours * 1000:.1f}", peer_name, f"{theirs * 1000:.1f}", f"{ours / theirs:.2f}"
         rows.append((name, *figures, f"{growth:.1f}", verdict(growth <= LINEAR_GROWTH)))
     return rows
@@ -97,10 +93,9 @@ def write_apple_export(path: Path) -> tuple[int, int]:
 def apple_result(folder: Path) -> str:
     path = folder / "export.xml"
     days, readings = write_apple_export(path)
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = spent_cpu_seconds()
     _, megabytes = seconds_and_megabytes(*HEARTRELAY, "inspect", path, "--json")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    seconds = spent_cpu_seconds() - before
     header = "size", "workouts", "heart rates", "CPU time", "peak memory"
     figures = f"{path.stat().st_size / 1e9:.2f} GB", days, f"{readings:,}", f"{seconds:.0f} s"
     return table(
