@@ -4,46 +4,86 @@ The names here are the whole public interface. Each loads its code on first use.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from heartrelay.api.cleaning import clean as clean
+    from heartrelay.api.demonstrating import demo as demo
+    from heartrelay.api.evaluating import evaluate as evaluate
+    from heartrelay.api.joining import dry_run as dry_run
+    from heartrelay.api.joining import join as join
+    from heartrelay.api.noise_fitting import noise as noise
+    from heartrelay.api.pacing import pace as pace
+    from heartrelay.api.personalizing import personalize as personalize
+    from heartrelay.api.predicting import Predictor as Predictor
+    from heartrelay.api.predicting import predict as predict
+    from heartrelay.api.reading import inspect as inspect
+    from heartrelay.api.reading import read as read
+    from heartrelay.api.repairing import repair as repair
+    from heartrelay.api.reporting import report as report
+    from heartrelay.api.segmenting import segment as segment
+    from heartrelay.api.serving import serve as serve
+    from heartrelay.api.simulating import simulate as simulate
+    from heartrelay.api.synthesising import synth as synth
+    from heartrelay.synthetic.fleet import SyntheticFleet as SyntheticFleet
+    from heartrelay_client.forecasts import Forecast as Forecast
+    from heartrelay_client.noise.signals import Parameter as Parameter
+    from heartrelay_client.policy import Policy as Policy
+    from heartrelay_client.recording import Recording as Recording
+    from heartrelay_server.result import Result as Result
+    from heartrelay_server.study.administration import init_study as init_study
+    from heartrelay_server.study.administration import invite as invite
+    from heartrelay_server.study.administration import revoke as revoke
+    from heartrelay_server.study.status import study_status as study_status
+    from heartrelay_shared.errors import HeartrelayError as HeartrelayError
+    from heartrelay_shared.errors import InputError as InputError
+    from heartrelay_shared.errors import StudyError as StudyError
+    from heartrelay_shared.model import Model as Model
+    from heartrelay_shared.model_file import load_model as load_model
 
 _HOMES = {
+    "Forecast": "heartrelay_client.forecasts",
     "HeartrelayError": "heartrelay_shared.errors",
     "InputError": "heartrelay_shared.errors",
-    "Recording": "heartrelay_client.recording",
-    "clean": "heartrelay.api.cleaning",
-    "inspect": "heartrelay.api.reading",
-    "read": "heartrelay.api.reading",
-    "segment": "heartrelay.api.segmenting",
-    "repair": "heartrelay.api.repairing",
-    "noise": "heartrelay.api.noise_fitting",
-    "Parameter": "heartrelay_client.noise.signals",
-    "evaluate": "heartrelay.api.evaluating",
-    "Forecast": "heartrelay_client.forecasts",
     "Model": "heartrelay_shared.model",
-    "Predictor": "heartrelay.api.predicting",
+    "Parameter": "heartrelay_client.noise.signals",
     "Policy": "heartrelay_client.policy",
+    "Predictor": "heartrelay.api.predicting",
+    "Recording": "heartrelay_client.recording",
     "Result": "heartrelay_server.result",
     "StudyError": "heartrelay_shared.errors",
     "SyntheticFleet": "heartrelay.synthetic.fleet",
+    "clean": "heartrelay.api.cleaning",
     "demo": "heartrelay.api.demonstrating",
-    "init_study": "heartrelay_server.study.administration",
-    "invite": "heartrelay_server.study.administration",
-    "revoke": "heartrelay_server.study.administration",
-    "study_status": "heartrelay_server.study.status",
     "dry_run": "heartrelay.api.joining",
+    "evaluate": "heartrelay.api.evaluating",
+    "init_study": "heartrelay_server.study.administration",
+    "inspect": "heartrelay.api.reading",
+    "invite": "heartrelay_server.study.administration",
     "join": "heartrelay.api.joining",
     "load_model": "heartrelay_shared.model_file",
+    "noise": "heartrelay.api.noise_fitting",
+    "pace": "heartrelay.api.pacing",
     "personalize": "heartrelay.api.personalizing",
     "predict": "heartrelay.api.predicting",
+    "read": "heartrelay.api.reading",
+    "repair": "heartrelay.api.repairing",
     "report": "heartrelay.api.reporting",
+    "revoke": "heartrelay_server.study.administration",
+    "segment": "heartrelay.api.segmenting",
     "serve": "heartrelay.api.serving",
     "simulate": "heartrelay.api.simulating",
+    "study_status": "heartrelay_server.study.status",
     "synth": "heartrelay.api.synthesising",
-    "pace": "heartrelay.api.pacing",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'heartrelay' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(_HOMES)

@@ -10,6 +10,9 @@ from heartrelay.cli import commands
 from heartrelay.cli.terminal import show_error, show_log
 from heartrelay_shared.errors import HeartrelayError
 
+# Even for plain help, typer would load rich, which is slow, and then print "\[required]".
+typer.core.HAS_RICH = False
+
 
 def build_app() -> typer.Typer:
     """A command for each module of `commands`, under the module's name."""
@@ -28,7 +31,7 @@ def build_app() -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=module.name)
         else:
-            app.command(module.name)(command)
+            app.command(module.name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 
