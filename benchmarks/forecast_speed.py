@@ -74,9 +74,9 @@ def main() -> None:
     publish(
         "forecast_speed",
         "Forecast speed",
-        "One call of `Predictor.update`: a reading in, and a forecast with its band out. The target "
-        f"of 50 µs at a reading a second is {verdict(usual <= 50)}. The peer is calling `predict` "
-        f"afresh on the half hour so far, which takes {batch:,.0f} µs.",
+        "One call of `Predictor.update`: a reading in, and a forecast with its band out. The "
+        f"target of 50 µs at a reading a second is {verdict(usual <= 50)}. The peer is calling "
+        f"`predict` afresh on the half hour so far, which takes {batch:,.0f} µs.",
         table(
             ("predictor", "µs", "times as fast as the peer"),
             ((name, f"{each:.0f}", f"{batch / each:.0f}") for name, each in times.items()),

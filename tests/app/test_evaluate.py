@@ -51,6 +51,7 @@ def test_the_sampler_agrees_with_empirical_bayes_on_a_large_fleet():
     (sampled,) = gibbs.until_converged([people], REGRESSION, 300, np.random.default_rng(0))
     exact = fitting.empirical_bayes(people, REGRESSION, 0)
     assert sampled.converged
+    assert 0 < sampled.disagreement < 0.05
     misses = abs(sampled.coefficients.members - exact.members)
     assert (misses < 0.15 * federation.POPULATION.spread).all()
 

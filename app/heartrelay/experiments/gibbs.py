@@ -27,7 +27,8 @@ from heartrelay_shared.structure import Regression
 
 CHAINS = 4
 WARM_UP = 80
-MOST_BLOCKS = 6
+MOST_BLOCKS = 4
+FEW_ROWS = 100
 NUMBERS_PER_BATCH = 60_000
 """Fits are sampled side by side, as far as their matrices fit in the processor's cache."""
 MEAN_WEIGHT = 1e-4
@@ -42,13 +43,9 @@ class Sampled(NamedTuple):
     """Posterior means."""
     r_hat: float
     effective_draws: float
-    """These two are the worst over what is scored: the error of m0, and of each person's β."""
-    parameter_r_hat: float
-    """The worst over m0, the diagonal of Λ0, a0 and b0.
-
-    Differences between lags of speed can mix slowly. The rows barely tell them apart, and for the
-    same reason they barely change a forecast, so sampling does not wait for them.
-    """
+    """These two are the worst over m0, the diagonal of Λ0, a0 and b0."""
+    disagreement: float
+    """The most that two chains differ in the error of m0, or of a person's β, as a share of it."""
 
     @property
     def converged(self) -> bool:
@@ -63,12 +60,12 @@ class Population(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """A stretch of one fit's chains. Traces are arrays of (chain, draw, quantity)."""
+    """A stretch of one fit's chains."""
 
     coefficients: Floats
-    """Means over the stretch: a row for each person, then m0."""
-    errors: Floats
+    """Each chain's means: a row for each person, then m0."""
     parameters: Floats
+    """By (chain, draw, parameter)."""
 
 
 def until_converged(
@@ -77,7 +74,7 @@ def until_converged(
     draws: int,
     random: np.random.Generator,
 ) -> list[Sampled]:
-    """Chains warm up, then go on by `draws` at a time until they pass their checks.
+    """Chains warm up, then go on by `draws` at a time until they pass their checks, or give up.
 
     Each fit has the same number of people.
     """
@@ -99,7 +96,7 @@ def until_converged(
             for fit, block in zip(at, latest, strict=True):
                 blocks[fit].append(block)
                 if after_warm_up := blocks[fit][1:]:
-                    samples[fit] = _summary(after_warm_up)
+                    samples[fit] = _summary(after_warm_up, grams[fit, 0], rows[fit, 0])
     return list(samples.values())
 
 
@@ -111,28 +108,31 @@ def _advanced(
     regression: Regression,
     random: np.random.Generator,
 ) -> tuple[Population, list[_Block]]:
-    pooled, totals, errors, parameters = grams.sum(axis=2), np.zeros(()), [], []
+    """The population after these steps, and each fit's block."""
+    totals, trace = np.zeros(()), []
     for _ in range(steps):
         taus, betas, means = _people(grams, rows, population, random)
         population = _population(betas, taus, regression, random)
-        everyone = np.concatenate([means, population.mean[:, :, None]], axis=2)
-        totals = totals + everyone.mean(axis=1)
-        misses = np.insert(everyone, regression.size, -1, axis=-1)
-        errors.append(np.log1p(abs(np.vecdot(misses @ pooled, misses))))
+        totals = totals + np.concatenate([means, population.mean[:, :, None]], axis=2)
         scales = np.dstack([population.precision.diagonal(0, 2, 3), *population[2:]])
-        parameters.append(np.dstack([population.mean, np.log(scales)]))
-    traces = np.stack(errors, axis=2), np.stack(parameters, axis=2)
-    return population, list(map(_Block, totals / steps, *traces))
+        trace.append(np.dstack([population.mean, np.log(scales)]))
+    return population, list(map(_Block, totals / steps, np.stack(trace, axis=2)))
 
 
-def _summary(blocks: list[_Block]) -> Sampled:
-    coefficients = np.mean([block.coefficients for block in blocks], axis=0)
-    errors = np.hstack([block.errors for block in blocks])
+def _summary(blocks: list[_Block], grams: Floats, rows: Floats) -> Sampled:
+    by_chain = np.mean([block.coefficients for block in blocks], axis=0)
+    coefficients = by_chain.mean(axis=0)
+    parameters = np.hstack([block.parameters for block in blocks])
+    # Everyone's rows stand in for those of a stranger, and of a person who has too few.
+    pooled = grams.sum(axis=0)
+    scored_on = np.array([*np.where(rows[:, None, None] < FEW_ROWS, pooled, grams), pooled])
+    misses = np.insert(by_chain, by_chain.shape[-1], -1, axis=-1)
+    errors = np.vecdot(_times(scored_on, misses), misses)
     return Sampled(
         Coefficients(coefficients[:-1], coefficients[-1]),
-        float(split_r_hat(errors).max()),
-        float(effective_size(errors).min()),
-        float(split_r_hat(np.hstack([block.parameters for block in blocks])).max()),
+        float(split_r_hat(parameters).max()),
+        float(effective_size(parameters).min()),
+        float(np.max(np.ptp(errors, axis=0) / (1 + errors.mean(axis=0)))),
     )
 
 

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 
 from heartrelay.experiments import fitting, gibbs
-from heartrelay.experiments.convergence import LARGEST_R_HAT
 from heartrelay.experiments.fitting import Coefficients
 from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, Score
 from heartrelay.experiments.runs import RunRows
@@ -97,6 +96,5 @@ def _convergence(samples: Sequence[gibbs.Sampled], draws: int) -> Convergence:
         sum(fit.converged for fit in samples),
         max(fit.r_hat for fit in samples),
         min(fit.effective_draws for fit in samples),
-        sum(fit.parameter_r_hat <= LARGEST_R_HAT for fit in samples),
-        max(fit.parameter_r_hat for fit in samples),
+        max((fit.disagreement for fit in samples if not fit.converged), default=0.0),
     )

@@ -51,9 +51,8 @@ class Convergence:
     converged_fits: int
     largest_r_hat: float
     fewest_effective_draws: float
-    """These three are of the errors that the chains' coefficients give."""
-    fits_with_mixed_parameters: int
-    largest_parameter_r_hat: float
+    largest_disagreement: float
+    """In fits that fell short, the most that two chains differ in an error, as a share of it."""
 
 
 @dataclass(frozen=True)

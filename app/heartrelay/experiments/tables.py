@@ -27,13 +27,12 @@ def finding_rows(evaluation: Evaluation) -> list[list[str]]:
 
 def convergence_in_words(evaluation: Evaluation) -> str:
     chains = evaluation.convergence
+    rest = f" In the rest, two chains' errors differ by at most {chains.largest_disagreement:.1%}."
     return (
-        f"HBayes-MCMC ran {chains.chains} chains of at least {chains.draws} draws. Its errors "
-        f"converged in {chains.converged_fits} of {chains.fits} fits (largest split R-hat "
-        f"{chains.largest_r_hat:.3f}, fewest effective draws {chains.fewest_effective_draws:.0f}). "
-        f"Every parameter of the population had mixed too in {chains.fits_with_mixed_parameters} "
-        f"(largest split R-hat {chains.largest_parameter_r_hat:.2f})."
-    )
+        f"HBayes-MCMC ran {chains.chains} chains of at least {chains.draws} draws, and converged "
+        f"in {chains.converged_fits} of {chains.fits} fits (largest split R-hat "
+        f"{chains.largest_r_hat:.2f}, fewest effective draws {chains.fewest_effective_draws:.0f})."
+    ) + rest * (chains.converged_fits < chains.fits)
 
 
 def lags_in_words(lags: LagChoice) -> str:
