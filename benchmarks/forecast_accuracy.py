@@ -145,6 +145,8 @@ def main() -> None:
         "absolute error in bpm, and *bpm²* is the mean squared error by person. *Over the last "
         "reading* divides that by the error of repeating the reading from 60 s before.",
         targets(*results["**response**"]),
+        f"The median's standard error is {results['**response**'][0].median_doubt:.2f} bpm, from "
+        "resampling the runs.",
         "## Rivals",
         "Learning alone starts from a prior of 150 bpm in which the last reading persists. The "
         "trees get the response model's terms, the person, and that person's mean. The prior's "

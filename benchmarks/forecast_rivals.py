@@ -48,6 +48,8 @@ class Person:
 @dataclass(frozen=True)
 class Measures:
     median_error: float
+    median_doubt: float
+    """Its standard error, from resampling the runs."""
     by_person: float
     over_last_reading: float
     coverage: float
@@ -69,7 +71,9 @@ def measured(people: Sequence[Person], forecaster: Forecaster, horizon_s: int | 
         squares.append(np.mean(np.hstack(misses) ** 2, axis=1))
     own, naive = np.mean(squares, axis=0)
     ratio = own / naive if horizon_s else np.nan
-    return Measures(float(np.median(run_errors)), own, ratio, np.concatenate(inside).mean())
+    resampled = np.random.default_rng(0).choice(run_errors, (1000, len(run_errors)))
+    doubt = np.median(resampled, axis=1).std()
+    return Measures(float(np.median(run_errors)), doubt, own, ratio, np.concatenate(inside).mean())
 
 
 def by_models(models: Sequence[Model], horizon_s: int | None) -> Forecaster:

@@ -23,7 +23,7 @@ from heartrelay_shared.model import Model
 
 
 class Prediction(NamedTuple):
-    """Stamped with the time predicted. The 95% band takes the effort ahead as known."""
+    """Stamped with the time predicted. The band holds 95% of readings."""
 
     elapsed_s: float
     predicted_bpm: float
@@ -70,8 +70,8 @@ class LiveForecaster:
         """Take a reading, and forecast from it. None or NaN is a value that the reading lacks.
 
         The effort ahead is one planned value, or one for each second up to the horizon. Without
-        them, the present speed and the recent climb go on. A reading that is no later than the
-        one before is passed over. ARX gives NaN while it has no current heart rate.
+        them, the recent effort is taken to go on. A reading that is no later than the one before
+        is passed over. ARX gives NaN while it has no current heart rate.
         """
         speed = None if planned_speed_mps is None else self._planned("speed", planned_speed_mps, 0)
         climb = None if planned_climb_mps is None else self._planned("climb", planned_climb_mps)
@@ -92,9 +92,7 @@ class LiveForecaster:
                 f"elapsed_s went back from {self._time_s:g} to {time_s:g}; "
                 "each run needs a Predictor of its own"
             )
-        centre, half_width = self._stream.forecast(
-            self._state, self._latest.speed_mps if speed is None else speed, climb
-        )
+        centre, half_width = self._stream.forecast(self._state, speed, climb)
         centre = min(max(centre, LOWEST_BPM), HIGHEST_BPM)
         return Prediction(
             float(math.floor(self._time_s + 0.5) + self._horizon_s),

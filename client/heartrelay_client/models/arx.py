@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heartrelay_client.models.arx_stream import ArxStream
+from heartrelay_client.models.arx_stream import CEILING, ArxStream
 from heartrelay_client.models.parts import Band, Rows
 from heartrelay_client.series import Series
 from heartrelay_shared.arrays import Floats
@@ -13,8 +13,6 @@ from heartrelay_shared.nig import NIG
 
 STARTING_BPM, STARTING_SD_BPM = 100.0, 20.0
 """What a plan assumes at the start and after a pause, having no heart rate to read."""
-_CEILING = 1e100
-"""An unstable model grows without bound. This keeps its arithmetic finite."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Arx:
         for step in range(1, horizon_s + 1):
             design = np.column_stack([np.ones(len(targets)), recent, speeds[origins + step]])
             gradient += impulse[horizon_s - step] * design
-            latest = np.clip(design @ posterior.mean, -_CEILING, _CEILING)
+            latest = np.clip(design @ posterior.mean, -CEILING, CEILING)
             recent = np.column_stack([latest, recent[:, :-1]])
         band.centre[targets] = recent[:, 0]
         with np.errstate(over="ignore"):
@@ -95,7 +93,7 @@ class Arx:
         from scipy.signal import lfilter  # slow to import, and one second ahead needs none of it
 
         response = lfilter([1.0], [1.0, *-posterior.mean[1 : self.p + 1]], drive, axis=0)
-        return np.clip(np.nan_to_num(response, nan=_CEILING), -_CEILING, _CEILING)
+        return np.clip(np.nan_to_num(response, nan=CEILING), -CEILING, CEILING)
 
 
 def _lags(series: Series, values: Floats, count: int) -> Floats:

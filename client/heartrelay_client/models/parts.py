@@ -42,9 +42,9 @@ class Stream(Protocol[State]):
         """`bpm` is NaN where no reading is current."""
 
     def forecast(
-        self, state: State, speed_mps: Planned, climb_mps: Planned | None
+        self, state: State, speed_mps: Planned | None, climb_mps: Planned | None
     ) -> tuple[float, float]:
-        """The centre and half-width, or NaN. With no `climb_mps`, the recent climb goes on."""
+        """The centre and half-width, or NaN. What is not planned is guessed from the past."""
 
 
 class Dynamics(Protocol):

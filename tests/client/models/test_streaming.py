@@ -47,13 +47,21 @@ def test_streaming_equals_batch_when_told_the_effort_that_came(options, horizon)
 
 
 @pytest.mark.parametrize("kind", ["response", "arx"])
-def test_with_no_plan_the_present_speed_goes_on(kind):
-    speeds = np.concatenate([np.linspace(2, 4, 100), np.full(60, 4)])
-    run = Recording.from_arrays(heart_rate_bpm=np.linspace(110, 160, 160), speed_mps=speeds)
+def test_with_no_plan_a_steady_speed_goes_on(kind):
+    run = Recording.from_arrays(heart_rate_bpm=np.linspace(110, 160, 160), speed_mps=[3.4] * 160)
     predictor = heartrelay.Predictor(model_of(kind), horizon=60)
     *_, live = (predictor.update(*reading) for reading in readings(run)[:100])
     batch = heartrelay.predict(model_of(kind), run, horizon=60)
-    np.testing.assert_allclose(live, [159, *bands(batch)[-1]])
+    planned = predictor.update(99, None, None, planned_speed_mps=3.4)
+    np.testing.assert_allclose(planned, [159, *bands(batch)[-1]])
+    assert live.predicted_bpm == pytest.approx(planned.predicted_bpm)
+    assert (live.upper_bpm > planned.upper_bpm) == (kind == "response")
+
+
+def test_with_no_plan_one_fast_second_is_not_kept_up():
+    predictor = heartrelay.Predictor(model_of("response"))
+    *_, steady = (predictor.update(second, 140, 3) for second in range(300))
+    assert abs(predictor.update(300, 140, 6).predicted_bpm - steady.predicted_bpm) < 2
 
 
 def test_a_harder_plan_raises_the_forecast():

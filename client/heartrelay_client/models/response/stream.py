@@ -11,6 +11,11 @@ from heartrelay_client.models.response.filters import LONGEST_REST_S
 from heartrelay_client.models.response.fitted import OFFSET_TIME_CONSTANT_S, Fitted, offset
 from heartrelay_client.models.response.terms import PULSE_TIME_CONSTANTS_S, ahead_terms, plan_terms
 from heartrelay_shared.model import Posteriors
+from heartrelay_shared.structure.response import HORIZONS_S
+
+UNPLANNED_WIDENING = (1.0, 1.0, 1.4, 1.8)
+"""At each of HORIZONS_S, what not knowing the speed ahead adds to real runners' errors."""
+LASTING_SHARE_OF_CLIMB = 0.5
 
 _EFFORT_KEPT: list[float] = np.exp(-1 / TIME_CONSTANTS_S).tolist()
 _PULSE_KEPT: list[float] = np.exp(-1 / PULSE_TIME_CONSTANTS_S).tolist()
@@ -33,6 +38,8 @@ class ResponseStream:
         self._horizon_s = horizon_s
         self._plan, self._ahead = Fitted.plan(posteriors), Fitted.ahead(posteriors, horizon_s)
         self._plan_mean: list[float] = self._plan.mean.tolist()
+        widening = np.interp(math.log(horizon_s), np.log(HORIZONS_S), UNPLANNED_WIDENING)
+        self._unplanned_widening = float(widening)
         kept = np.array(_EFFORT_KEPT)[:, None]
         self._kept_ahead: list[float] = (kept[:, 0] ** horizon_s).tolist()
         self._weights_ahead = (1 - kept) * kept ** np.arange(horizon_s)[::-1]
@@ -74,13 +81,18 @@ class ResponseStream:
         )
 
     def forecast(
-        self, state: Filters, speed_mps: Planned, climb_mps: Planned | None
+        self, state: Filters, speed_mps: Planned | None, climb_mps: Planned | None
     ) -> tuple[float, float]:
-        now = state.effort
-        later = self._later(now, speed_mps, now.climb_40 if climb_mps is None else climb_mps)
+        now, widening = state.effort, 1.0
+        if speed_mps is None:  # one second's speed is too noisy to be kept up
+            speed_mps, widening = now.speed_60 / now.recording_60, self._unplanned_widening
+        if climb_mps is None:
+            climb_mps = LASTING_SHARE_OF_CLIMB * now.climb_20
+        later = self._later(now, speed_mps, climb_mps)
         if self._ahead and not math.isnan(state.last_bpm):
             averages = list(map(float.__truediv__, state.pulse_sums, state.pulse_seen))
-            return self._ahead.at(ahead_terms(later, now, state.last_bpm, averages))
+            centre, half_width = self._ahead.at(ahead_terms(later, now, state.last_bpm, averages))
+            return centre, half_width * widening
         centre, half_width = self._plan.at(plan_terms(later))
         shift, narrowing = offset(state.misses, state.misses_seen, self._horizon_s)
         return centre + shift, half_width * narrowing
