@@ -44,6 +44,9 @@ class Timeline:
     slack: Floats | None = None
     """Extra distance before each row for the short-term process, in units of its timescale."""
 
+    def first(self, rows: int) -> "Timeline":
+        return Timeline(self.elapsed_s[:rows], None if self.slack is None else self.slack[:rows])
+
     @cached_property
     def gaps(self) -> tuple[Floats, Floats, Ints]:
         """The distinct gaps, their slack, and which of them follows each time."""

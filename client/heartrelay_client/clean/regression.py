@@ -5,7 +5,7 @@ sites. So sweeps of EP alternate with Fisher scoring on that process, for the ke
 fixed-point steps for the noise. No step needs a line search, which EP's several modes would upset.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,9 @@ SWEEPS_A_ROUND = 2
 LONGEST_STEP = 0.7
 SETTLED_STEP = 0.01
 DIFFERENCE = 1e-5
+PILOT_READINGS = 5_000
+FEWEST_FOR_A_PILOT = 4 * PILOT_READINGS
+FEWEST_FOR_A_NOISE_LEVEL = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +69,19 @@ def regress(
     evidence = SiteEvidence(timeline, np.where(observed, bpm, centre), centre, daily=daily)
     residuals = bpm[observed] - rough_bpm
     noise = NoiseModel.first_guess(memberships, residuals, outliers=outliers)
+    logs = np.log(evidence.priors[:, 0])
+    if len(residuals) >= FEWEST_FOR_A_PILOT:
+        # Rounds over all of a long recording are dear, so its first part finds where to start.
+        rows, first = np.flatnonzero(observed)[PILOT_READINGS], slice(PILOT_READINGS)
+        part = timeline.first(rows), bpm[:rows], memberships[:, first], rough_bpm[first]
+        pilot = regress(*part, daily=daily, outliers=outliers)
+        logs = evidence.pack(pilot.warp, pilot.kernel)
+        seen = pilot.noise.memberships.sum(axis=1) >= FEWEST_FOR_A_NOISE_LEVEL
+        sd = np.where(np.append(seen, True), pilot.noise.sd, noise.sd)
+        noise = replace(noise, sd=sd, outlier_share=pilot.noise.outlier_share)
     _, classes = noise.explain(residuals, np.ones_like(residuals))
     sites = Sites.gaussian(observed, 1 / (noise.sd**2 @ classes))
 
-    logs = np.log(evidence.priors[:, 0])
     pace, last_step = np.ones_like(logs), np.zeros_like(logs)
     settled = False
     for _ in range(MOST_ROUNDS):
@@ -97,6 +109,10 @@ class SiteEvidence:
         self.bpm = bpm  # a row without a reading holds the centre, where the Jacobian is 1
         self.centre_bpm = centre_bpm
         self.priors = PRIORS if daily else PRIORS[:SHORT_TERM_PARAMETERS]
+
+    def pack(self, warp: Warp, kernel: Kernel) -> Floats:
+        rhythm = astuple(kernel.daily) if kernel.daily else ()
+        return np.log([warp.beta, kernel.amplitude, kernel.timescale_s, *rhythm])
 
     def unpack(self, logs: Floats) -> tuple[Warp, Kernel]:
         beta, amplitude, timescale, *rhythm = np.exp(logs).tolist()

@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from heartrelay_client.clean import estimate_heart_rate, regression
 from heartrelay_client.clean.kernel import Timeline
 from heartrelay_client.clean.propagation import Sites, infer
 from heartrelay_client.clean.regression import SiteEvidence, regress
 from heartrelay_client.clean.running import running_median
 from heartrelay_client.clean.warp import Warp
-from tests.client.clean.series import DAILY, SHORT, drawn
+from tests.client.clean.series import DAILY, SHORT, days, drawn
 
 
 @given(st.floats(0.05, 10), st.floats(30, 230), st.floats(31, 229))
@@ -52,3 +53,14 @@ def test_learning_recovers_the_parameters_that_made_the_data(beta):
     assert fit.kernel.timescale_s == pytest.approx(SHORT.timescale_s, rel=0.2)
     assert fit.noise.sd == pytest.approx(noise.sd, rel=0.25)
     assert fit.noise.outlier_share == pytest.approx(noise.outlier_share, abs=0.015)
+
+
+def test_starting_from_a_pilot_fit_reaches_the_same_answer(monkeypatch):
+    recording, _ = days(3_000)
+    recording.heart_rate_bpm[100:140] = np.nan
+    direct = estimate_heart_rate(recording)
+    monkeypatch.setattr(regression, "PILOT_READINGS", 700)
+    monkeypatch.setattr(regression, "FEWEST_FOR_A_PILOT", 2_800)
+    piloted = estimate_heart_rate(recording)
+    assert 0 < np.abs(piloted.clean_bpm - direct.clean_bpm).mean() < 0.1
+    assert piloted.regression.log_evidence == pytest.approx(direct.regression.log_evidence, abs=2)
