@@ -1,6 +1,7 @@
 """The time that a live forecast takes, and that training the response model takes."""
 
 import os
+import subprocess
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -12,13 +13,12 @@ from benchmarks.harness import (
     best_seconds,
     publish,
     real_data,
-    seconds_and_megabytes,
     table,
     verdict,
 )
 from heartrelay_shared.model import Model
 
-READINGS = 100
+READINGS = 10
 """Short bursts, so that the best of them ran without interruption."""
 
 
@@ -31,24 +31,23 @@ def microseconds(model: Model, horizon: int, step_s: int = 1, **plan: Any) -> fl
         for bpm, speed, altitude in readings:
             predictor.update(next(clock), bpm, speed, altitude, **plan)
 
-    return best_seconds(burst, repeats=200) / READINGS * 1e6
+    return best_seconds(burst, repeats=1000) / READINGS * 1e6
 
 
-def training_seconds(kind: str) -> float:
-    """Of processor time, from an empty cache."""
+def training_seconds(kind: str) -> list[float]:
+    """Of processor time on one core: from an empty cache, and again."""
+    command = *HEARTRELAY, "simulate", str(real_data("fleet")), "--model", kind, "--clean", "iqr"
+    times = [sum(os.times()[2:4])]
     with TemporaryDirectory() as folder:
-        before = os.times()
-        seconds_and_megabytes(
-            *(
-                "env",
-                f"HEARTRELAY_CACHE={folder}/cache",
-                *HEARTRELAY,
-                "simulate",
-                real_data("fleet"),
-            ),
-            *("--model", kind, "--clean", "iqr", "--out", f"{folder}/out"),
-        )
-        return sum(os.times()[2:4]) - sum(before[2:4])
+        for _ in range(2):
+            subprocess.run(
+                ["taskset", "-c", "0", *command, "--out", f"{folder}/out"],
+                env=os.environ | {"HEARTRELAY_CACHE": f"{folder}/cache"},
+                capture_output=True,
+                check=True,
+            )
+            times.append(sum(os.times()[2:4]))
+    return np.diff(times).tolist()
 
 
 def main() -> None:
@@ -70,7 +69,7 @@ def main() -> None:
     }
     run = heartrelay.Recording.from_arrays(heart_rate_bpm=[150] * 1800, speed_mps=[3] * 1800)
     batch = best_seconds(lambda: heartrelay.predict(response, run, horizon=60), repeats=50) * 1e6
-    seconds, arx_seconds = (min(map(training_seconds, [kind] * 2)) for kind in ("response", "arx"))
+    (cold, cached), (arx_cold, _) = map(training_seconds, ("response", "arx"))
     publish(
         "forecast_speed",
         "Forecast speed",
@@ -81,10 +80,10 @@ def main() -> None:
             ("predictor", "µs", "times as fast as the peer"),
             ((name, f"{each:.0f}", f"{batch / each:.0f}") for name, each in times.items()),
         ),
-        "`heartrelay simulate --clean iqr` on the real fleet, from an empty cache and with its "
-        f"report, takes {seconds:.1f} s of processor time for the response model: "
-        f"{seconds / arx_seconds:.2f} times as long as for ARX. The target of 5 s "
-        f"is {verdict(seconds <= 5)}.",
+        "`heartrelay simulate --clean iqr` on the real fleet, on one core and with its report, "
+        f"takes {cold:.1f} s of processor time from an empty cache ({cold / arx_cold:.1f} times as "
+        f"long as for ARX), and {cached:.1f} s after that. The target of 5 s is "
+        f"{verdict(cold <= 5)} the first time, and {verdict(cached <= 5)} after.",
     )
 
 

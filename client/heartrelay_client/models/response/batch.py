@@ -1,5 +1,7 @@
 """Training rows and forecasts for a whole series."""
 
+from functools import cached_property
+
 import numpy as np
 
 from heartrelay_client.models.parts import Band, Rows
@@ -56,18 +58,22 @@ class FilteredRun:
         self.series, self.clock = series, clock_of(series)
         self.effort = effort_of(series, self.clock)
         self.last = series.held(series.measured_bpm)
-        self.pulse_sums, self.pulse_seen = self._sums(self.last, PULSE_TIME_CONSTANTS_S)
+
+    @cached_property
+    def pulse_averages(self) -> Floats:
+        sums, seen = self._sums(self.last, PULSE_TIME_CONSTANTS_S)
+        return sums / np.maximum(seen, 1e-300)
 
     def has_reading(self, horizon_s: int) -> Mask:
         return ~np.isnan(self.series.earlier(self.last, horizon_s))
 
     def plan_design(self, at: Ints) -> Floats:
-        return np.array(plan_terms(Effort(*self.effort[:, at]))).T
+        return np.array(plan_terms(self._effort_at(at))).T
 
     def ahead_design(self, at: Ints, horizon_s: int) -> Floats:
         origins = at - horizon_s
-        now, then = Effort(*self.effort[:, at]), Effort(*self.effort[:, origins])
-        averages = self.pulse_sums[:, origins] / self.pulse_seen[:, origins]
+        now, then = self._effort_at(at), self._effort_at(origins)
+        averages = self.pulse_averages.take(origins, axis=1)
         return np.array(ahead_terms(now, then, self.last[origins], list(averages))).T
 
     def shifted(self, plan: Band, horizon_s: int) -> Band:
@@ -77,6 +83,9 @@ class FilteredRun:
         age_s = np.where(origins < 0, np.inf, self.clock - self.clock[origins])
         shift, narrowing = offset(misses[origins], seen[origins], age_s)
         return Band(plan.centre + shift, plan.half_width * narrowing)
+
+    def _effort_at(self, at: Ints) -> Effort:
+        return Effort(*self.effort.take(at, axis=1))
 
     def _sums(self, values: Floats, time_constants_s: Floats) -> tuple[Floats, Floats]:
         """Filters of the known values, and of their presence. Their ratio is an average."""

@@ -1,5 +1,7 @@
 """First-order exponential filters over a run, with a clock that lets pauses pass."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from heartrelay_client.series import Series
@@ -22,15 +24,22 @@ def filtered(values: Floats, time_constants_s: Floats, clock: Ints) -> Floats:
     Each row of `values` has its own τ, of 2 s or more. Within a block the recursion is a running
     sum of x[t] k⁻ᵗ, which spares a device the second that importing a compiled filter takes.
     """
-    result = np.zeros((len(time_constants_s), clock[-1] + 1))
-    result[:, clock] = values
-    rates = 1 / time_constants_s[:, None]
-    growth = np.exp(rates * np.arange(1, _BLOCK + 1))
-    gains = -np.expm1(-rates) * growth
-    carried = np.zeros_like(rates)
-    for start in range(0, result.shape[1], _BLOCK):
+    length, unbroken = clock[-1] + 1, clock[-1] + 1 == len(clock)
+    result = np.zeros((len(time_constants_s), length))
+    result[:, slice(None) if unbroken else clock] = values
+    gains, fading = _weights(tuple(time_constants_s.tolist()))
+    for start in range(0, length, _BLOCK):
         block = result[:, start : start + _BLOCK]
-        width = block.shape[1]
-        block[:] = (carried + np.cumsum(block * gains[:, :width], axis=1)) / growth[:, :width]
-        carried = block[:, -1:]
-    return result if result.shape[1] == len(clock) else result[:, clock]
+        block *= gains[:, : block.shape[1]]
+        if start:
+            block[:, 0] += result[:, start - 1]
+        np.cumsum(block, axis=1, out=block)
+        block *= fading[:, : block.shape[1]]
+    return result if unbroken else result.take(clock, axis=1)
+
+
+@lru_cache
+def _weights(time_constants_s: tuple[float, ...]) -> tuple[Floats, Floats]:
+    rates = 1 / np.array(time_constants_s)[:, None]
+    growth = np.exp(rates * np.arange(1, _BLOCK + 1))
+    return -np.expm1(-rates) * growth, 1 / growth
