@@ -19,6 +19,7 @@ from heartrelay.api.noise_fitting import NoiseFit
 from heartrelay.plots.noise import plot_noise
 from heartrelay.plots.style import save
 from heartrelay_client.compiled import compiled
+from heartrelay_client.noise.settings import NoiseModel
 from heartrelay_shared.arrays import Floats
 
 REVERSAL_V = 8.314 * 294.55 / 96_485 * math.log(4 / 130)
@@ -56,7 +57,7 @@ class Cell:
             g / 1000 * _open_share(self.volts, self.times[1], p)[at] * (self.volts[at] - REVERSAL_V)
         )
 
-    def fit(self, noise: str, sweeps: int = 10_000) -> NoiseFit:
+    def fit(self, noise: NoiseModel, sweeps: int = 10_000) -> NoiseFit:
         every = max(round(FITTED_STEP_S / self.times[1]), 1)
         return heartrelay.noise(
             self.current_na[::every],
