@@ -6,18 +6,21 @@ import numpy as np
 
 from heartrelay_client.recording import Recording
 from heartrelay_client.series import LONGEST_GAP_S, Series
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.arrays import Floats, Mask
 
 
 def interquartile_cleaned(recording: Recording) -> Series:
     """Rejected and empty cells are filled at their own times, where the gap is short."""
     rows = recording.in_time_order()
     heart_rate, speed = _without_outliers(rows.heart_rate_bpm), _without_outliers(rows.speed_mps)
+    between_readings = _between_readings(rows.elapsed_s, rows.heart_rate_bpm)
     kept = Series.of(replace(rows, heart_rate_bpm=heart_rate))
     filled = Series.of(
         replace(
             rows,
-            heart_rate_bpm=_interpolated(rows.elapsed_s, heart_rate),
+            heart_rate_bpm=np.where(
+                between_readings, np.nan, _interpolated(rows.elapsed_s, heart_rate)
+            ),
             speed_mps=_interpolated(rows.elapsed_s, speed),
         )
     )
@@ -40,6 +43,16 @@ def _interpolated(times: Floats, values: Floats) -> Floats:
     known = ~np.isnan(values)
     if not known.any():
         return values
-    gaps = np.diff(times[known], prepend=-np.inf, append=np.inf)
-    is_short = gaps[np.cumsum(known)] <= LONGEST_GAP_S
+    is_short = _gap_around(times, known) <= LONGEST_GAP_S
     return np.where(~known & is_short, np.interp(times, times[known], values[known]), values)
+
+
+def _between_readings(times: Floats, values: Floats) -> Mask:
+    """Cells that are empty only because another sensor reports more often. Nothing is missing."""
+    known = ~np.isnan(values)
+    usual_s = np.median(np.diff(times[known])) if known.sum() > 1 else 0
+    return ~known & (_gap_around(times, known) < 2 * usual_s)
+
+
+def _gap_around(times: Floats, known: Mask) -> Floats:
+    return np.diff(times[known], prepend=-np.inf, append=np.inf)[np.cumsum(known)]

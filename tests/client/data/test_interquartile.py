@@ -23,3 +23,9 @@ def test_a_long_gap_stays_a_gap():
 def test_a_treadmills_one_change_of_speed_is_no_outlier():
     speed = [3.0] * 18 + [4.0] * 2
     assert cleaned(np.arange(140, 160), speed).speed_mps.tolist() == speed
+
+
+def test_a_slower_sensor_has_no_gaps_to_fill():
+    heart_rate = np.full(40, np.nan)
+    heart_rate[::5] = np.arange(140, 148)
+    assert not cleaned(heart_rate).interpolated.any()

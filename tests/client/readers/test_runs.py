@@ -103,7 +103,7 @@ def test_of_several_recordings_the_run_is_chosen_unless_another_is_picked(saved,
 
 
 def train(fleet):
-    return heartrelay.simulate(fleet, model="arx", clean="none", method="relay", holdout=0)
+    return heartrelay.simulate(fleet, model="arx", clean="iqr", method="relay", holdout=0)
 
 
 def test_a_fleet_of_mixed_formats_trains_as_the_same_runs_in_tables_do(saved, tmp_path):
