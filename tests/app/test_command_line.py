@@ -1,5 +1,6 @@
 """What holds for every command."""
 
+import os
 import shlex
 import subprocess
 import sys
@@ -51,3 +52,9 @@ def test_every_public_name_loads_and_is_documented():
     for name in heartrelay.__all__:
         assert getattr(heartrelay, name).__doc__, name
     assert set(heartrelay.__all__) <= set(dir(heartrelay))
+
+
+def test_an_ascii_terminal_gets_escapes_and_no_crash(tmp_path):
+    command = [sys.executable, "-m", "heartrelay", "synth", "--people=1", "--runs=1", "--out=é"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"\\xe9" in subprocess.check_output(command, cwd=tmp_path, env=ascii_only)

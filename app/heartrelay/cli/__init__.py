@@ -7,7 +7,7 @@ from importlib import import_module
 import typer
 
 from heartrelay.cli import commands
-from heartrelay.cli.terminal import show_error, show_log
+from heartrelay.cli.terminal import prepare_terminal, show_error
 from heartrelay_shared.errors import HeartrelayError
 
 # Even for plain help, typer would load rich, which is slow, and then print "\[required]".
@@ -25,7 +25,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(show_log)
+    app.callback()(prepare_terminal)
     for module in pkgutil.iter_modules(commands.__path__):
         command = import_module(f"{commands.__name__}.{module.name}").command
         if isinstance(command, typer.Typer):

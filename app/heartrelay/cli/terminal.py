@@ -1,5 +1,6 @@
 """What commands print: results to stdout, all else to stderr, and users' text as plain text."""
 
+import io
 import json
 import logging
 import math
@@ -72,7 +73,9 @@ def progress_bars() -> Iterator[Progress]:
         yield report
 
 
-def show_log() -> None:
+def prepare_terminal() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     log.setLevel(logging.INFO)
     log.handlers = [_StandardError()]
 
