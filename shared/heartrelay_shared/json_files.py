@@ -1,4 +1,4 @@
-"""Opening the versioned JSON files that users keep."""
+"""Opening and laying out the versioned JSON files that users keep."""
 
 import json
 from collections.abc import Iterator
@@ -36,3 +36,17 @@ def opened_json(path: PathLike, kind: str, newest_format: int) -> Iterator[dict[
         raise InputError(f"{path}: is not a usable {kind}: it is not JSON ({error})") from error
     except (ValueError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(f"{path}: is not a usable {kind}: {error}") from error
+
+
+def laid_out(value: Any, margin: str = "") -> str:
+    """JSON with a matrix's row on each line, which is easier to read and faster to write."""
+    inner = margin + "  "
+    if isinstance(value, dict) and value:
+        ends = "{}"
+        lines = [f"{json.dumps(key)}: {laid_out(item, inner)}" for key, item in value.items()]
+    elif isinstance(value, list) and value and isinstance(value[0], dict | list):
+        ends = "[]"
+        lines = [laid_out(item, inner) for item in value]
+    else:
+        return json.dumps(value, allow_nan=False)
+    return f"{ends[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{margin}{ends[1]}"

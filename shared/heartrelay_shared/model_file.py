@@ -1,6 +1,5 @@
 """model.json. docs/file-formats.md describes it."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.files import PathLike, write_atomically
-from heartrelay_shared.json_files import opened_json
+from heartrelay_shared.json_files import laid_out, opened_json
 from heartrelay_shared.model import History, Model, Posteriors
 from heartrelay_shared.nig import NIG, Statistics
 from heartrelay_shared.settings import Method, Specification, require_choice, require_whole
@@ -20,8 +19,7 @@ Json = dict[str, Any]
 
 
 def save_model(model: Model, path: PathLike) -> None:
-    text = json.dumps(model_to_json(model), indent=1, allow_nan=False) + "\n"
-    write_atomically(path, text, private=model.history is not None)
+    write_atomically(path, laid_out(model_to_json(model)) + "\n", private=model.history is not None)
 
 
 def load_model(path: PathLike) -> Model:
