@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from heartrelay.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, new_figure
+from heartrelay.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from heartrelay.plots.style import new_figure
 from heartrelay_client.clean.estimate import USELESS_SD_BPM
 from heartrelay_shared.arrays import Floats
 

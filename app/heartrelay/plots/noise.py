@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from heartrelay.plots.style import BLUE, GREY, INK, ORANGE, PURPLE, RED, new_figure
+from heartrelay.plots.colours import BLUE, GREY, INK, ORANGE, PURPLE, RED
+from heartrelay.plots.style import new_figure
 from heartrelay_client.noise.profile import PAUSE_STEPS, NoiseProfile, quick_profile
 from heartrelay_shared.arrays import Floats
 

@@ -8,7 +8,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from heartrelay.api.segmenting import Segments
-from heartrelay.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, YELLOW, new_figure
+from heartrelay.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, YELLOW
+from heartrelay.plots.style import new_figure
 from heartrelay_client.segment.terrain import without_spikes
 from heartrelay_client.segment.timing import seconds_held
 from heartrelay_client.segment.zones import ZONE_NAMES, zone_starts_bpm

@@ -9,17 +9,6 @@ from matplotlib.figure import Figure
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike, write_atomically
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE = "#0072B2"
-SKY = "#56B4E9"
-GREEN = "#009E73"
-YELLOW = "#F0E442"
-ORANGE = "#E69F00"
-RED = "#D55E00"
-PURPLE = "#CC79A7"
-GREY = "#7F7F7F"
-INK = "#222222"
-
 IMAGE_KINDS = ("png", "svg", "pdf")
 
 

@@ -121,12 +121,10 @@ def _phases(segments: Segments) -> Html:
 
 
 def _forecast(forecast: Forecast, horizon_s: int, was_learnt: bool) -> Html:
-    actual = forecast.heart_rate_bpm
-    scored = is_plausible(actual)
-    if not scored.any():
+    accuracy = forecast.accuracy()
+    if accuracy is None:
         raise InputError(f"no reading comes {horizon_s} s after another")
-    error = np.abs(actual - forecast.predicted_bpm)[scored].mean()
-    inside = ((forecast.lower_bpm <= actual) & (actual <= forecast.upper_bpm))[scored].mean()
+    error, inside = accuracy
     text = (
         f"{horizon_s} s ahead, it was off by {error:.1f} bpm on average, and its band held "
         f"{inside:.0%} of the readings."
