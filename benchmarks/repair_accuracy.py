@@ -69,7 +69,9 @@ def against_planted(record: str, repeats: int, random: Random) -> Floats:
     intact, results = normal_intervals(record), []
     for _ in range(repeats_for(intact, repeats)):
         intervals, times = with_false_beats(intact, FALSE_SHARE, random)
-        truth = np.isin(np.arange(len(intervals)), np.searchsorted(intervals.cumsum(), times - 0.01))
+        truth = np.isin(
+            np.arange(len(intervals)), np.searchsorted(intervals.cumsum(), times - 0.01)
+        )
         results.append(compared(intervals, truth, exponent(intact)))
     return np.array(results)
 

@@ -70,7 +70,9 @@ def main() -> None:
         ("the defaults, with detection", repair, blanked),
     ):
         one, ten = (cpu_seconds(partial(job, values)) for values in inputs)
-        growth.append([name, f"{one:.3f}", f"{ten:.2f}", f"{ten / one:.1f}×", verdict(ten <= 15 * one)])
+        growth.append(
+            [name, f"{one:.3f}", f"{ten:.2f}", f"{ten / one:.1f}×", verdict(ten <= 15 * one)]
+        )
     publish(
         "repair_speed",
         "Repairing: speed",

@@ -107,6 +107,11 @@ def test_the_tree_finds_what_exhaustive_search_does(seed, count, width, scaled, 
         assert row == np.argmax(errors <= errors.min() + 1e-9)
 
 
+def test_a_tree_that_is_built_in_parts_loses_no_template():
+    templates = np.random.default_rng(0).uniform(600, 1000, (60_000, 3))
+    assert (nearest(templates, templates, scaled=False) == np.arange(60_000)).all()
+
+
 @pytest.mark.parametrize(("length", "block"), [(700, 1), (2047, 1), (2048, 2), (5500, 5)])
 def test_the_exponent_is_the_slope_of_scipys_periodogram(length, block):
     values = fractal(1, "mixed", np.random.default_rng(0), length)
