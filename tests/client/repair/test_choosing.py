@@ -17,10 +17,8 @@ def test_the_table_is_laid_out_as_the_simulation_writes_it():
 
 
 def test_the_table_agrees_with_a_fresh_simulation():
-    alpha_0 = np.repeat([[0], [0.53], [1.07], [1.65], [2.3]], 5, axis=1)
-    fresh, stored = simulate(alpha_0, 1024, 1), simulated_errors()[0]
-    # Above α = 1 rare series rule the error, and one repeat cannot show it.
-    assert fresh[:, :3].mean((1, 2, 3)) == pytest.approx(stored[:, :3].mean((1, 2, 3)), rel=0.4)
+    fresh = simulate(np.array([[1.07]]), 1024, 30)[:, 0, 0]  # exponential, measuring α = 1
+    assert fresh.mean(axis=1) == pytest.approx(simulated_errors()[0, :, 2, 0].mean(axis=1), rel=0.3)
 
 
 def test_the_expected_error_is_the_tables_at_a_simulated_point():
