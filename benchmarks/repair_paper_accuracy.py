@@ -44,7 +44,7 @@ def simulate(alpha_0: Floats, length: int, repeats: int) -> Floats:
     squares = np.zeros((len(KINDS), *alpha_0.shape, len(SHARES), len(METHODS)))
     random = np.random.default_rng(length)
     for a, d in np.ndindex(alpha_0.shape):
-        for intact in series(alpha_0[a, d], list(SHAPES)[d], repeats, length):
+        for intact in series(float(alpha_0[a, d]), list(SHAPES)[d], repeats, length):
             before = exponent(intact)
             for (k, kind), (s, share) in product(enumerate(KINDS), enumerate(SHARES)):
                 damaged, holes = deleted(intact, kind, share, random)

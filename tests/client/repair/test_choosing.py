@@ -18,7 +18,8 @@ def test_the_table_is_laid_out_as_the_simulation_writes_it():
 
 def test_the_table_agrees_with_a_fresh_simulation():
     fresh = simulate(np.array([[1.07]]), 1024, 30)[:, 0, 0]  # exponential, measuring α = 1
-    assert fresh.mean(axis=1) == pytest.approx(simulated_errors()[0, :, 2, 0].mean(axis=1), rel=0.3)
+    # 40% is three standard errors of a root mean square over 30 series.
+    assert fresh.mean(axis=1) == pytest.approx(simulated_errors()[0, :, 2, 0].mean(axis=1), rel=0.4)
 
 
 def test_the_expected_error_is_the_tables_at_a_simulated_point():
