@@ -196,7 +196,7 @@ def test_a_run_without_heart_rate_is_refused(cli, tmp_path):
 
 def test_the_picture_has_the_elbow_and_three_tracks_coloured_by_zone(cli, run, tmp_path):
     assert cli("segment", run, "--changes", 2, "--plot", tmp_path / "phases.svg").code == 0
-    assert "number of changes" in (tmp_path / "phases.svg").read_text()
+    assert "Number of changes" in (tmp_path / "phases.svg").read_text()
     elbow, *tracks = plot_segments(heartrelay.segment(run), width=6).axes
     assert elbow.get_ylabel() == "cost"
     assert [axes.get_ylabel().split()[0] for axes in tracks] == ["heart", "speed", "altitude"]

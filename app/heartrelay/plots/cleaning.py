@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from heartrelay.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
-from heartrelay.plots.style import new_figure
+from heartrelay.plots.style import CROWDED, new_figure, time_axis
 from heartrelay_client.clean.estimate import USELESS_SD_BPM
 from heartrelay_shared.arrays import Floats
 
@@ -14,17 +14,14 @@ if TYPE_CHECKING:
     from heartrelay.api.cleaning import Cleaning
 
 CLUSTER_COLOURS = (SKY, GREEN, BLUE, PURPLE, ORANGE)
-TIME_UNITS = ((3 * 86_400, 86_400, "days"), (3 * 3_600, 3_600, "hours"), (0, 60, "minutes"))
-CROWDED = 10_000
 
 
 def plot_cleaning(cleaning: "Cleaning", *, width: float = 9.0) -> Figure:
     """Kept readings are dots and rejected ones crosses, in the colour of their noise class."""
     figure, (axes,) = new_figure(width=width, row_height=3.8)
-    span = np.ptp(cleaning.elapsed_s)
-    seconds, unit = next((seconds, unit) for least, seconds, unit in TIME_UNITS if span >= least)
+    seconds, time_label = time_axis(np.ptp(cleaning.elapsed_s))
     times, bpm = cleaning.elapsed_s / seconds, cleaning.heart_rate_bpm
-    crowded = len(times) > CROWDED  # vector images of so many marks are slow to open
+    crowded = len(times) > CROWDED
     size = 0.5 if crowded else 1.0
 
     at, clean, lower, upper = _broken_at_gaps(
@@ -50,7 +47,7 @@ def plot_cleaning(cleaning: "Cleaning", *, width: float = 9.0) -> Figure:
     if cleaning.rejected.any():
         axes.plot([], [], "x", color=INK, markersize=5, label="rejected")
 
-    axes.set(xlabel=f"Time ({unit})", ylabel="Heart rate (bpm)")
+    axes.set(xlabel=time_label, ylabel="Heart rate (bpm)")
     figure.legend(loc="outside upper center", ncols=int(width / 1.9), frameon=False, fontsize=9)
     return figure
 

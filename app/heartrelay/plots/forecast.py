@@ -5,13 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from heartrelay.plots.colours import BLUE, INK, SKY
-from heartrelay.plots.style import new_figure
+from heartrelay.plots.style import CROWDED, new_figure
 from heartrelay.wording import horizon_name
 from heartrelay_client.forecasts import Forecast
 from heartrelay_client.recording import is_plausible
 from heartrelay_client.series import LONGEST_GAP_S
-
-CROWDED = 10_000
 
 
 def plot_forecast(forecast: Forecast, *, horizon_s: int | None, width: float = 9.0) -> Figure:

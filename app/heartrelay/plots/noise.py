@@ -7,15 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from heartrelay.plots.colours import BLUE, GREY, INK, ORANGE, PURPLE, RED
-from heartrelay.plots.style import new_figure
+from heartrelay.plots.style import CROWDED, new_figure, time_axis
 from heartrelay_client.noise.profile import PAUSE_STEPS, NoiseProfile, quick_profile
 from heartrelay_shared.arrays import Floats
 
 if TYPE_CHECKING:
     from heartrelay.api.noise_fitting import NoiseFit
-
-TIME_UNITS = ((3 * 3_600, 3_600, "hours"), (300, 60, "minutes"), (0, 1, "seconds"))
-CROWDED = 10_000
 
 
 def plot_noise(fit: "NoiseFit", *, width: float = 9.0) -> Figure:
@@ -24,7 +21,7 @@ def plot_noise(fit: "NoiseFit", *, width: float = 9.0) -> Figure:
     seconds = _draw_profile(lower, fit.profile, fit.unit, in_seconds=fit.unit is None)
     times, values, fitted, sd = _broken(fit.profile, fit.values, fit.fitted, fit.profile.sd)
     times /= seconds
-    crowded = len(times) > CROWDED  # vector images of so many marks are slow to open
+    crowded = len(times) > CROWDED
     top.plot(times, values, ".", color=INK, markersize=2, label="measured", rasterized=crowded)
     if fit.fitted.any():
         top.plot(times, fitted, color=RED, linewidth=1.2, label="model")
@@ -62,7 +59,7 @@ def _draw_profile(
 ) -> int:
     """Returns the seconds in a unit of the time axis."""
     span = 0 if in_seconds else np.ptp(profile.elapsed_s)
-    seconds, name = next((seconds, name) for least, seconds, name in TIME_UNITS if span >= least)
+    seconds, time_label = time_axis(span)
     times, sd, correlation = _broken(profile, profile.sd, profile.lag1_correlation)
     size, persistence = panels
     size.plot(times / seconds, sd, color=BLUE)
@@ -71,7 +68,7 @@ def _draw_profile(
     )
     persistence.plot(times / seconds, correlation, color=PURPLE)
     persistence.set(
-        xlabel=f"Time ({name})",
+        xlabel=time_label,
         ylabel=f"Correlation\nover {profile.step_s:.3g} s",
         ylim=(min(np.nanmin(correlation), 0) - 0.05, 1.05),
     )

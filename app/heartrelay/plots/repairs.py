@@ -7,15 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from heartrelay.plots.colours import BLUE, GREY, ORANGE, RED
-from heartrelay.plots.style import new_figure
+from heartrelay.plots.style import CROWDED, new_figure, time_axis
 from heartrelay_client.repair.exponent import spectrum
 from heartrelay_shared.arrays import Floats
 
 if TYPE_CHECKING:
     from heartrelay.api.repairing import Repair
-
-CROWDED = 10_000
-LONGEST_IN_MINUTES_S = 3 * 3600
 
 
 def plot_repair(repair: "Repair", *, width: float = 9.0) -> Figure:
@@ -23,9 +20,9 @@ def plot_repair(repair: "Repair", *, width: float = 9.0) -> Figure:
     figure, (before, after, power) = new_figure(3, width=width, row_height=2.3, share_x=False)
     original, rr_ms = repair.original, repair.rr_ms
     start, span = original.elapsed_s[0], np.ptp(original.elapsed_s)
-    seconds, unit = (3600, "hours") if span > LONGEST_IN_MINUTES_S else (60, "minutes")
+    seconds, time_label = time_axis(span)
     old_times, times = ((series.elapsed_s - start) / seconds for series in (original, repair))
-    crowded = len(times) > CROWDED  # vector images of so many marks are slow to open
+    crowded = len(times) > CROWDED
     size = 1.0 if crowded else 3.0
 
     # One long dropout would flatten everything else, so it is drawn at the top edge.
@@ -48,7 +45,7 @@ def plot_repair(repair: "Repair", *, width: float = 9.0) -> Figure:
     after.autoscale()
     for axes, title in ((before, "Before"), (after, f"After {repair.method}")):
         axes.set_title(title, loc="left", fontsize=10)
-        axes.set(xlabel=f"Time ({unit})", ylabel="Interval (ms)")
+        axes.set(xlabel=time_label, ylabel="Interval (ms)")
 
     _periodogram(power, original.rr_ms, "before", GREY)
     _periodogram(power, rr_ms, "after", BLUE)

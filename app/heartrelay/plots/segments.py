@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from heartrelay.api.segmenting import Segments
 from heartrelay.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, YELLOW
-from heartrelay.plots.style import new_figure
+from heartrelay.plots.style import new_figure, time_axis
 from heartrelay_client.segment.terrain import without_spikes
 from heartrelay_client.segment.timing import seconds_held
 from heartrelay_client.segment.zones import ZONE_NAMES, zone_starts_bpm
@@ -19,16 +19,15 @@ from heartrelay_shared.arrays import Floats
 _SHADES = ((GREEN, 0.35), (YELLOW, 0.35), (ORANGE, 0.5), (RED, 0.7))
 _ZONE_COLOURS = {zone: to_rgba(*shade) for zone, shade in zip(ZONE_NAMES, _SHADES, strict=True)}
 _NO_ZONE = to_rgba(SKY, 0.25)
-_LONGEST_IN_MINUTES_S = 5 * 3600
 
 
 def plot_segments(result: Segments, *, width: float = 9.0, with_elbow: bool = True) -> Figure:
     """The elbow is drawn where the result has a path."""
     recording = result.recording
     tracks = {
-        "heart rate (bpm)" if result.is_heart_rate else "value": result.values,
-        "speed (m/s)": without_spikes(recording.speed_mps),
-        "altitude (m)": recording.altitude_m,
+        "Heart rate (bpm)" if result.is_heart_rate else "Value": result.values,
+        "Speed (m/s)": without_spikes(recording.speed_mps),
+        "Altitude (m)": recording.altitude_m,
     }
     tracks = {label: track for label, track in tracks.items() if np.isfinite(track).any()}
     has_elbow = with_elbow and len(result.segmentations) > 1
@@ -37,15 +36,14 @@ def plot_segments(result: Segments, *, width: float = 9.0, with_elbow: bool = Tr
     if has_elbow:
         _draw_elbow(panels.pop(0), result)
 
-    long = np.ptp(recording.elapsed_s) > _LONGEST_IN_MINUTES_S
-    unit, unit_s = ("h", 3600.0) if long else ("min", 60.0)
+    unit_s, time_label = time_axis(np.ptp(recording.elapsed_s))
     for axes, (label, track) in zip(panels, tracks.items(), strict=True):
         _shade_phases(axes, result, unit_s)
         times, values = _broken_at_pauses(recording.elapsed_s, track)
         axes.plot(times / unit_s, values, color=INK, linewidth=0.8)
         axes.set_ylabel(label)
         axes.tick_params(labelbottom=axes is panels[-1])
-    panels[-1].set_xlabel(f"time ({unit})")
+    panels[-1].set_xlabel(time_label)
     for phase in result.phases:
         if phase.mean is not None:
             span = (phase.start_s / unit_s, phase.end_s / unit_s)
@@ -68,7 +66,7 @@ def _draw_elbow(axes: Axes, result: Segments) -> None:
             axes.plot(changes, step.cost, "o", color=BLUE, markersize=8, label=label)
             break
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel="number of changes", ylabel="cost")
+    axes.set(xlabel="Number of changes", ylabel="Cost")
     axes.legend(frameon=False, loc="upper right")
 
 

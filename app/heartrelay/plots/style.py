@@ -10,6 +10,14 @@ from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike, write_atomically
 
 IMAGE_KINDS = ("png", "svg", "pdf")
+CROWDED = 10_000
+"""More marks than this are drawn as pixels, since a vector image of them is slow to open."""
+_TIME_UNITS = (
+    (3 * 86_400, 86_400, "days"),
+    (3 * 3_600, 3_600, "hours"),
+    (300, 60, "minutes"),
+    (0, 1, "seconds"),
+)
 
 
 def new_figure(
@@ -28,6 +36,11 @@ def new_figure(
         axes.grid(color="#E6E6E6", linewidth=0.6)
         axes.set_axisbelow(True)
     return figure, panels
+
+
+def time_axis(span_s: float) -> tuple[int, str]:
+    """The seconds in a unit that suits this span, and the axis's label."""
+    return next((unit, f"Time ({name})") for least, unit, name in _TIME_UNITS if span_s >= least)
 
 
 def render(figure: Figure, kind: str = "png", *, dpi: int = 130) -> bytes:
