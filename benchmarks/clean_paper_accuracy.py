@@ -148,7 +148,7 @@ def main() -> None:
     chest, wrist = chest_strap_days(), wrist_stretches()
     header = ["true series", "χ² / n", "p", "within 2 sd", "mean 2 sd (bpm), poor / good"]
     publish(
-        "clean_paper",
+        "clean_paper_accuracy",
         "Cleaning: the paper's experiments",
         "Mean log probability density, in bpm, of readings removed singly or in blocks of an hour. "
         "Higher is better. Every model is learnt again from what is left. Models i to v know only "
