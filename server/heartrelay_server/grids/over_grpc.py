@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from heartrelay_server.grids.direct import REJECTED, DirectGrid
 from heartrelay_server.study.listener import Listener
-from heartrelay_server.study.switchboard import Person, Rejection
+from heartrelay_server.study.switchboard import Call, Person, Rejection
 from heartrelay_shared import flower
 
 
@@ -31,9 +31,8 @@ class GrpcGrid(DirectGrid):
     ) -> Iterator[flower.Message]:
         """Replies come in the order of the messages, so that sums are the same to the last bit."""
         sent = list(messages)
-        requests = [(self._people[m.metadata.dst_node_id], flower.payload_of(m)) for m in sent]
-        outcomes = self._listener.run(self._listener.switchboard.exchange(requests, timeout))
-        for message, outcome in zip(sent, outcomes, strict=True):
+        calls = [Call(self._people[m.metadata.dst_node_id], flower.payload_of(m)) for m in sent]
+        for message, outcome in zip(sent, self._listener.outcomes(calls, timeout), strict=True):
             if isinstance(outcome, Rejection):
                 yield flower.refusal_of(message, REJECTED, outcome.reason)
             elif outcome is not None:

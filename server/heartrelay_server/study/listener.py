@@ -4,13 +4,13 @@ import asyncio
 import errno
 import socket
 import threading
-from collections.abc import Coroutine, Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -19,12 +19,10 @@ from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.service import Service
 from heartrelay_server.study.store import address_of, opened_store
-from heartrelay_server.study.switchboard import Person, Switchboard
+from heartrelay_server.study.switchboard import Call, Outcome, Person, Switchboard
 from heartrelay_shared.errors import StudyError
 from heartrelay_shared.link import channels
 from heartrelay_shared.link.address import Address
-
-Value = TypeVar("Value")
 
 WATCH_INTERVAL_S = 0.25
 FAREWELL_S = 2.0
@@ -48,14 +46,22 @@ class Listener:
     stop: asyncio.Event
     ended: Future[None]
 
-    def run(self, job: Coroutine[Any, Any, Value]) -> Value:
-        """Wait for a job on the event loop. If the server has failed, that is the error."""
-        running = asyncio.run_coroutine_threadsafe(job, self.loop)
-        either: list[Future[Any]] = [running, self.ended]
-        wait(either, return_when=FIRST_COMPLETED)
-        if self.ended.done():
-            self.ended.result()
-        return running.result()
+    def outcomes(self, calls: Sequence[Call], timeout_s: float | None) -> Iterator[Outcome]:
+        """In order, each as soon as it is known, so that the server works while devices do."""
+        job = self.switchboard.exchange(calls, timeout_s)
+        exchanging = asyncio.run_coroutine_threadsafe(job, self.loop)
+        try:
+            for call in calls:
+                self._wait_for(call.outcome, exchanging)
+                yield call.outcome.result(0)
+            self._wait_for(exchanging)
+        finally:
+            exchanging.cancel()
+
+    def _wait_for(self, *either: Future[Any]) -> None:
+        """If the server has failed, that is the error."""
+        for future in wait([*either, self.ended], return_when=FIRST_COMPLETED).done:
+            future.result()
 
     def people(self) -> list[Person]:
         """Everyone whose device is connected."""

@@ -7,6 +7,7 @@ import asyncio
 import secrets
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -53,9 +54,19 @@ class Link:
 
 
 @dataclass(eq=False)
-class _Call:
-    frame: pb.ServerFrame
-    outcome: Outcome = None
+class Call:
+    """One request. Another thread may wait for its outcome."""
+
+    person: Person
+    task: bytes
+    request_id: int = field(default_factory=lambda: secrets.randbits(64))
+    outcome: Future[Outcome] = field(default_factory=Future)
+
+    @property
+    def frame(self) -> pb.ServerFrame:
+        number = self.person.participant
+        request = pb.Request(request_id=self.request_id, participant=number, task=self.task)
+        return pb.ServerFrame(request=request)
 
 
 @dataclass(eq=False)
@@ -64,7 +75,7 @@ class _Debt:
 
     answered_at: float
     heard_at: float
-    calls: dict[int, _Call] = field(default_factory=dict)
+    calls: dict[int, Call] = field(default_factory=dict)
 
 
 class Switchboard:
@@ -75,13 +86,12 @@ class Switchboard:
         self._settled = asyncio.Event()
         self.goodbye: pb.ServerFrame | None = None
 
-    async def exchange(
-        self, requests: Sequence[tuple[Person, bytes]], timeout_s: float | None
-    ) -> list[Outcome]:
-        """An outcome for each task, in order. A device that is away is asked when it returns."""
+    async def exchange(self, calls: Sequence[Call], timeout_s: float | None) -> None:
+        """Give each call its outcome. A device that is away is asked when it returns."""
         self._settled.clear()
         try:
-            calls = [self._place(person, task) for person, task in requests]
+            for call in calls:
+                self._place(call)
             while self._debts:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(timeout_s and min(timeout_s / 8, 1.0)):
@@ -89,7 +99,6 @@ class Switchboard:
                 self._give_up_on_the_silent(timeout_s or 0.0)
         finally:
             self._debts.clear()
-        return [call.outcome for call in calls]
 
     def connect(self, link: Link) -> None:
         if older := self.links.get(link.device):
@@ -112,7 +121,7 @@ class Switchboard:
             return
         debt.heard_at = time.monotonic()
         if frame.HasField("answer") and (call := debt.calls.pop(frame.answer.request_id, None)):
-            call.outcome = frame.answer.reply.SerializeToString()
+            call.outcome.set_result(frame.answer.reply.SerializeToString())
             debt.answered_at = debt.heard_at
             if not debt.calls:
                 self._settle(link.device, None)
@@ -135,18 +144,14 @@ class Switchboard:
         for link in self.links.values():
             link.outbox.put_nowait(self.goodbye)
 
-    def _place(self, person: Person, task: bytes) -> _Call:
-        request_id = secrets.randbits(64)
-        request = pb.Request(request_id=request_id, participant=person.participant, task=task)
-        call = _Call(pb.ServerFrame(request=request))
-        if person.device in self.revoked:
-            call.outcome = REVOKED
-            return call
-        now = time.monotonic()
-        self._debts.setdefault(person.device, _Debt(now, now)).calls[request_id] = call
-        if link := self.links.get(person.device):
+    def _place(self, call: Call) -> None:
+        device, now = call.person.device, time.monotonic()
+        if device in self.revoked:
+            call.outcome.set_result(REVOKED)
+            return
+        self._debts.setdefault(device, _Debt(now, now)).calls[call.request_id] = call
+        if link := self.links.get(device):
             link.outbox.put_nowait(call.frame)
-        return call
 
     def _give_up_on_the_silent(self, timeout_s: float) -> None:
         now = time.monotonic()
@@ -157,6 +162,6 @@ class Switchboard:
     def _settle(self, device: str, outcome: Outcome) -> None:
         if debt := self._debts.pop(device, None):
             for call in debt.calls.values():
-                call.outcome = outcome
+                call.outcome.set_result(outcome)
             if not self._debts:
                 self._settled.set()
