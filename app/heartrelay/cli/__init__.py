@@ -1,5 +1,6 @@
 """The `heartrelay` command."""
 
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -37,6 +38,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends it with the cause and no traceback."""
+    # Our matrices are small, so more threads would only spin. Large jobs use processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(arguments, prog_name="heartrelay")
     except HeartrelayError as error:
