@@ -130,6 +130,9 @@ def main() -> None:
         "All of the 1,000 devices share one process, on the server's machine, so their work is "
         "done in turn and counts in full. Memory is the peak resident size.",
         table(("what", "measured", "target", ""), rows),
+        "The response model has five regressions of about twenty terms, where ARX has one of "
+        "eight. Its messages are some thirty times as long, and each regression is decoded, "
+        "checked and sampled by itself.",
     )
 
 

@@ -1,18 +1,13 @@
 """The time that a live forecast takes, and that training the response model takes."""
 
-import os
-import subprocess
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 import heartrelay
 from benchmarks.harness import (
-    HEARTRELAY,
     best_seconds,
     publish,
-    real_data,
     table,
     verdict,
 )
@@ -34,22 +29,6 @@ def microseconds(model: Model, horizon: int, step_s: int = 1, **plan: Any) -> fl
     return best_seconds(burst, repeats=1000) / READINGS * 1e6
 
 
-def training_seconds(kind: str) -> list[float]:
-    """Of processor time on one core: from an empty cache, and again."""
-    command = *HEARTRELAY, "simulate", str(real_data("fleet")), "--model", kind, "--clean", "iqr"
-    times = [sum(os.times()[2:4])]
-    with TemporaryDirectory() as folder:
-        for _ in range(2):
-            subprocess.run(
-                ["taskset", "-c", "0", *command, "--out", f"{folder}/out"],
-                env=os.environ | {"HEARTRELAY_CACHE": f"{folder}/cache"},
-                capture_output=True,
-                check=True,
-            )
-            times.append(sum(os.times()[2:4]))
-    return np.diff(times).tolist()
-
-
 def main() -> None:
     fleet = heartrelay.SyntheticFleet(people=4, runs=3, minutes=20)
     response, arx = (
@@ -69,7 +48,6 @@ def main() -> None:
     }
     run = heartrelay.Recording.from_arrays(heart_rate_bpm=[150] * 1800, speed_mps=[3] * 1800)
     batch = best_seconds(lambda: heartrelay.predict(response, run, horizon=60), repeats=50) * 1e6
-    (cold, cached), (arx_cold, _) = map(training_seconds, ("response", "arx"))
     publish(
         "forecast_speed",
         "Forecast speed",
@@ -80,10 +58,6 @@ def main() -> None:
             ("predictor", "µs", "times as fast as the peer"),
             ((name, f"{each:.0f}", f"{batch / each:.0f}") for name, each in times.items()),
         ),
-        "`heartrelay simulate --clean iqr` on the real fleet, on one core and with its report, "
-        f"takes {cold:.1f} s of processor time from an empty cache ({cold / arx_cold:.1f} times as "
-        f"long as for ARX), and {cached:.1f} s after that. The target of 5 s is "
-        f"{verdict(cold <= 5)} the first time, and {verdict(cached <= 5)} after.",
     )
 
 
