@@ -125,10 +125,11 @@ def main() -> None:
         "fleet_speed",
         "Speed of large fleets",
         "Times are medians over the rounds or hops of one training, with the Monte Carlo E-step "
-        "and open sums, after the devices have read their runs. Over gRPC they include the server's "
-        "commit to SQLite and the device's log. A round trip is one ARX round with one device. "
-        "All of the 1,000 devices share one process, on the server's machine, so their work is "
-        "done in turn and counts in full. Memory is the peak resident size.",
+        "and open sums, after the devices have read their runs. Over gRPC they include the "
+        "server's commit to SQLite and the device's log. A round trip is one ARX round with one "
+        "device. All of the 1,000 devices share one process, on the server's machine, so their "
+        "work is done in turn and counts in full. Memory is the peak resident size. The statistics "
+        "of 50 synthetic people stand for everyone's, so the memory in process leaves those out.",
         table(("what", "measured", "target", ""), rows),
         "The response model has five regressions of about twenty terms, where ARX has one of "
         "eight. Its messages are some thirty times as long, and each regression is decoded, "

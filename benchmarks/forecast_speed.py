@@ -1,4 +1,4 @@
-"""The time that a live forecast takes, and that training the response model takes."""
+"""The time that a live forecast takes."""
 
 from typing import Any
 
