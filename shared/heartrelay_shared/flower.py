@@ -84,7 +84,8 @@ def simulate_on_ray(server_app: ServerApp, client_app: ClientApp, nodes: int) ->
             backend_config={"client_resources": {"num_cpus": 1, "num_gpus": 0}},
         )
     finally:
-        TaskIdentity._run_id = None  # `message_to` is outside Flower's runtime again
+        # `message_to` is outside Flower's runtime again.
+        TaskIdentity._run_id = None  # type: ignore[assignment]
 
 
 def _content(payload: bytes) -> RecordDict:
