@@ -199,7 +199,7 @@ def test_the_picture_has_the_elbow_and_three_tracks_coloured_by_zone(cli, run, t
     assert "Number of changes" in (tmp_path / "phases.svg").read_text()
     elbow, *tracks = plot_segments(heartrelay.segment(run), width=6).axes
     assert elbow.get_ylabel() == "Cost"
-    assert [axes.get_ylabel().split()[0] for axes in tracks] == ["heart", "Speed", "Altitude"]
+    assert [axes.get_ylabel().split()[0] for axes in tracks] == ["Heart", "Speed", "Altitude"]
     for axes in tracks:
         assert len(np.unique(axes.collections[0].get_facecolor(), axis=0)) == 3
 

@@ -40,9 +40,9 @@ def _key_figures(result: Result) -> Html:
     tiles = [(f"{len(result.people):,}", f"took part, {len(result.left_out):,} left out")]
     tiles += [
         (
-            f"{math.sqrt(errors.by_person):.3g} bpm",
+            f"{math.sqrt(errors.by_person):#.3g} bpm",
             f"RMS error, {wording.horizon_name(errors.horizon_s)}; "
-            f"baseline {math.sqrt(errors.baseline_by_person):.3g}",
+            f"baseline {math.sqrt(errors.baseline_by_person):#.3g}",
         )
         for errors in result.errors
     ]
