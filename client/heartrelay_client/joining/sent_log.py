@@ -1,13 +1,13 @@
 """The owner's record of what left the device, written before it leaves."""
 
 import base64
-import json
 import os
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import orjson
 from google.protobuf.message import Message
 
 LOG_FILE = "sent.jsonl"
@@ -25,9 +25,10 @@ def described(message: Message, participant: int = 0) -> dict[str, Any]:
 
 def log_sent(folder: Path, message: Message, participant: int = 0) -> None:
     entry = {"time": datetime.now(UTC).isoformat(timespec="seconds")}
-    line = json.dumps(entry | described(message, participant)) + "\n"
+    # The standard library takes longer to write a posterior's numbers than we to compute them.
+    line = orjson.dumps(entry | described(message, participant), option=orjson.OPT_APPEND_NEWLINE)
     with open(folder / LOG_FILE, "ab", opener=_private) as file:
-        file.write(line.encode())
+        file.write(line)
 
 
 def _fields(message: Message) -> dict[str, Any]:
