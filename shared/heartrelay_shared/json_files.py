@@ -24,7 +24,9 @@ def opened_json(path: PathLike, kind: str, newest_format: int) -> Iterator[dict[
         document = json.loads(content)
         if not isinstance(document, dict):
             raise ValueError("it holds no JSON object")
-        if document["format"] not in range(1, newest_format + 1):
+        if not isinstance(document["format"], int | float) or not document["format"] >= 1:
+            raise ValueError(f"its format must be a number from 1, not {document['format']!r}")
+        if document["format"] > newest_format:
             raise ValueError(
                 f"it has format {document['format']!r}, and this release reads up to "
                 f"{newest_format}; upgrade heartrelay"

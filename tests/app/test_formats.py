@@ -96,6 +96,7 @@ def test_an_invitation_and_its_device_state_open(tmp_path):
     ("change", "cause"),
     [
         ({"format": 99}, "upgrade heartrelay"),
+        ({"format": "one"}, "must be a number"),
         ({"people": 0}, "people must be"),
         ({"posterior": {}}, "lacks 'mean'"),
         ({"specification": {"model": "arx", "p": 5}}, "not those of its specification"),
