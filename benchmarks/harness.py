@@ -40,9 +40,9 @@ def spent_cpu_seconds() -> float:
     return time.process_time() + spent.children_user + spent.children_system
 
 
-def cpu_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:
+def cpu_seconds(job: Callable[[], object], *, calls: int = 1, repeats: int = 3) -> float:
     """The least CPU time of several runs, which other programs' load changes little."""
-    return min(timeit.repeat(job, timer=spent_cpu_seconds, number=1, repeat=repeats))
+    return min(timeit.repeat(job, timer=spent_cpu_seconds, number=calls, repeat=repeats)) / calls
 
 
 def seconds_and_megabytes(*command: object) -> tuple[float, float]:

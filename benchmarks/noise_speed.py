@@ -1,7 +1,5 @@
 """The paper's two fits, the likelihoods beside PINTS's and the dense ones, and their growth."""
 
-import time
-import timeit
 from collections.abc import Callable
 from functools import partial
 
@@ -9,7 +7,7 @@ import numpy as np
 import pints
 from scipy.linalg import cholesky, solve_triangular
 
-from benchmarks.harness import publish, table, verdict
+from benchmarks.harness import cpu_seconds, publish, table, verdict
 from examples import logistic
 from heartrelay.api.noise_fitting import noise
 from heartrelay_client.noise.covariance import LOG_TWO_PI, log_likelihood
@@ -35,10 +33,6 @@ class Silence(pints.ForwardModel):  # type: ignore[misc]
         return np.zeros(len(times))
 
 
-def cpu_seconds(job: Callable[[], object], calls: int = 1, repeats: int = 3) -> float:
-    return min(timeit.repeat(job, timer=time.process_time, number=calls, repeat=repeats)) / calls
-
-
 def series(points: int) -> tuple[Floats, Floats]:
     values = logistic.autoregressive(points, np.exp(-1 / LENGTH), 1, np.random.default_rng(0))
     return np.arange(float(points)), values
@@ -62,8 +56,8 @@ def beside_pints(points: int) -> list[str]:
     times, values = series(points)
     spacing = Spacing.of(times)
     peer = pints.AR1LogLikelihood(pints.SingleOutputProblem(Silence(), times, values))
-    ours = cpu_seconds(lambda: log_likelihood(Markov.laplacian(spacing, LENGTH), values), 200)
-    theirs = cpu_seconds(lambda: peer([0, np.exp(-1 / LENGTH), 1]), 200)
+    ours = cpu_seconds(lambda: log_likelihood(Markov.laplacian(spacing, LENGTH), values), calls=200)
+    theirs = cpu_seconds(lambda: peer([0, np.exp(-1 / LENGTH), 1]), calls=200)
     return [f"{points:,}", f"{ours * 1e6:.0f}", f"{theirs * 1e6:.0f}", f"{theirs / ours:.1f}×"]
 
 
@@ -98,7 +92,7 @@ def dense(name: str, times: Floats, values: Floats) -> float:
 
 def beside_dense(name: str) -> list[str]:
     fast, slow = (partial(form, name, *series(DENSE_POINTS)) for form in (banded, dense))
-    ours, theirs = cpu_seconds(fast, 3), cpu_seconds(slow, repeats=2)
+    ours, theirs = cpu_seconds(fast, calls=3), cpu_seconds(slow, repeats=2)
     cells = f"{ours * 1e3:.2f}", f"{theirs * 1e3:.0f}", f"{theirs / ours:,.0f}×"
     return [name, *cells, f"{abs(fast() / slow() - 1):.0e}"]
 

@@ -1,24 +1,18 @@
 """A day of beats and ten days, repaired by S3, beside exhaustive search."""
 
 import time
-import timeit
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.harness import publish, table, verdict
+from benchmarks.harness import cpu_seconds, publish, table, verdict
 from benchmarks.repair_signals import deleted, fractal, normal_intervals
 from heartrelay.api.repairing import repair
 from heartrelay_shared.arrays import Floats
 
 DAY, SHARE = 100_000, 0.05
 SIDES = [0, 1, 2, 4, 5, 6]
-
-
-def cpu_seconds(job: Callable[[], object]) -> float:
-    return min(timeit.repeat(job, timer=time.process_time, repeat=3, number=1))
 
 
 def exhaustive_s3(damaged: Floats) -> Floats:
