@@ -12,6 +12,7 @@ import numpy as np
 from heartrelay_client.models.parts import Planned
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.nig import NIG
+from heartrelay_shared.triangular import inverse
 
 CEILING = 1e100
 """An unstable model grows without bound. This keeps its arithmetic finite."""
@@ -39,7 +40,7 @@ class ArxStream:
                 design[1:] = np.roll(design[1:], 1, axis=0)
                 design[1], design[p + 1] = centre, np.eye(1, inputs, known + step + 1)
             unit = float(posterior.half_width(np.ones(1))[0])
-            outputs = np.vstack([centre, unit * np.linalg.inv(posterior.root).T @ gradient])
+            outputs = np.vstack([centre, unit * inverse(posterior.root).T @ gradient])
         self._noise = unit**2 * float(impulse @ impulse)
         self._varying = np.nan_to_num(outputs, nan=CEILING).clip(-CEILING, CEILING)
         ahead = self._varying[:, known:].sum(axis=1)

@@ -11,6 +11,7 @@ from heartrelay_shared.arrays import Floats
 from heartrelay_shared.model import Posteriors
 from heartrelay_shared.nig import NIG
 from heartrelay_shared.structure.response import HORIZONS_S
+from heartrelay_shared.triangular import inverse
 
 NEW_RUN_VARIANCE = 1.5
 """What a plan's variance gains, in units of σ², from not knowing the day's level."""
@@ -30,7 +31,7 @@ class Fitted:
     @classmethod
     def of(cls, posterior: NIG, noise: float = 1.0) -> Self:
         unit = float(posterior.half_width(np.ones(1))[0])
-        spread = np.linalg.inv(posterior.root / unit).astype(np.float64)
+        spread = inverse(posterior.root / unit)
         return cls(posterior.mean, spread, noise * unit**2)
 
     @classmethod
