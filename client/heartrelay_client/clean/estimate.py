@@ -11,9 +11,9 @@ from heartrelay_client.clean.kernel import DAY_S, Timeline
 from heartrelay_client.clean.propagation import Belief, smooth
 from heartrelay_client.clean.quality import BLUR, quality_variables
 from heartrelay_client.clean.regression import Regression, regress
-from heartrelay_client.clean.running import running_median
 from heartrelay_client.clean.speed import speed_spikes
 from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats, Ints, Mask
 
 BAND_SDS = 1.959964  # 95%

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from heartrelay_client.clean.running import running_median
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats, Ints, Mask
 
 # A jump is over 10 bpm in 1 s, 15 in 5 s or 51 in a minute, and far over the usual change.

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_client.clean.running import running_median
 from heartrelay_client.recording import Recording
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats
 
 # Actiheart's own: it summarises 16 beats, and counts time in intervals outside this range as lost.

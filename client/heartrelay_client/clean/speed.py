@@ -3,7 +3,7 @@
 import numpy as np
 
 from heartrelay_client.clean.quality import usual_interval
-from heartrelay_client.clean.running import running_median
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats, Mask
 
 FASTEST_SPRINT_MPS = 12.5

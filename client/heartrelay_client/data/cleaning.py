@@ -43,7 +43,7 @@ def _cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[S
 
 def _rejections(rows: Recording, cache: Cache | None) -> Entry:
     key = key_of(
-        code_version("clean/**/*.py"),
+        code_version("clean/**/*.py", "running_median.py"),
         *(rows.elapsed_s, rows.heart_rate_bpm, rows.speed_mps, rows.confidence),
         *(rows.rr_ms, rows.beat_elapsed_s, *rows.auxiliary, *rows.auxiliary.values()),
     )

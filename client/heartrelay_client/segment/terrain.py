@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from heartrelay_client.segment.timing import running_median
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats
 
 _FASTEST_RUNNING_MPS = 12.0

@@ -1,8 +1,8 @@
 """How much time each reading stands for, however unevenly a device sampled."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats, Mask
 
 _SHORTEST_PAUSE_S = 30.0
@@ -25,9 +25,3 @@ def seconds_held(elapsed_s: Floats, present: Mask) -> Floats:
         spans = np.append(np.where(paused, usual, gaps), usual[-1])
     seconds[present] = (spans / sharers)[moment]
     return seconds
-
-
-def running_median(values: Floats, width: int) -> Floats:
-    """Over an odd `width`, mirrored at the ends."""
-    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
-    return np.median(windows, axis=1)

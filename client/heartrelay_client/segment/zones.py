@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.segment.timing import running_median
+from heartrelay_client.running_median import running_median
 from heartrelay_shared.arrays import Floats, Ints
 from heartrelay_shared.errors import InputError
 
