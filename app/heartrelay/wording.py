@@ -3,16 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
+from heartrelay_shared.plurals import counted
+
 if TYPE_CHECKING:
     from heartrelay.api.segmenting import Segments
     from heartrelay_server.result import Result
 
 ERROR_COLUMNS = ("forecast", "by time", "by person", "in 95% band")
 _METHODS = {"eb": "empirical Bayes", "relay": "the relay", "fedavg": "FedAvg"}
-
-
-def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def horizon_name(horizon_s: int | None) -> str:

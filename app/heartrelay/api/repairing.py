@@ -7,7 +7,6 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay.wording import counted
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.recording import Recording
 from heartrelay_client.repair.beats import Beats
@@ -27,6 +26,7 @@ from heartrelay_client.repair.sources import load
 from heartrelay_shared.arrays import Floats, Ints, Mask
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
+from heartrelay_shared.plurals import counted
 from heartrelay_shared.settings import require_choice, require_whole
 
 

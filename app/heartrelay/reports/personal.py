@@ -7,6 +7,7 @@ from heartrelay import wording
 from heartrelay.reports.markup import bullets, figures, folded, note, section, write_page
 from heartrelay.reports.run import RunPart
 from heartrelay_shared.files import PathLike
+from heartrelay_shared.plurals import counted
 
 
 def write_personal_report(
@@ -24,7 +25,7 @@ def write_personal_report(
         note("This page holds your readings. It was made on your device, and sent to no one."),
         figures((wording.clock(seconds), f"in zone: {zone}") for zone, seconds in totals.items()),
         *map(note, remarks),
-        section(wording.counted(len(parts), "recording"), *runs),
+        section(counted(len(parts), "recording"), *runs),
         section("Left out", bullets(notices)) if notices else "",
         private=True,
     )

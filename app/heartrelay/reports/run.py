@@ -1,9 +1,9 @@
 """One recording's part of the personal report."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import PurePath
 
 import numpy as np
@@ -26,6 +26,7 @@ from heartrelay_client.forecasts import Forecast
 from heartrelay_client.recording import Recording, is_plausible
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.model import Model
+from heartrelay_shared.plurals import counted
 
 WIDTH_IN, DPI = 4.8, 160
 """At a phone's width, the labels are then about as large as the page's small print."""
@@ -49,30 +50,28 @@ class RunPart:
 def run_part(recording: Recording, choices: Choices) -> RunPart:
     """A panel that this recording cannot give says why, and the others still appear."""
     cleaning = clean(recording)
-    kept = np.where(cleaning.rejected, np.nan, recording.heart_rate_bpm)
-    makers: dict[str, Callable[[], Html]] = {"Cleaned readings": partial(_cleaned, cleaning)}
-    in_zones: dict[str, float] = {}
-    forecasts: list[Forecast] = []
-
-    def phases() -> Html:
-        segments = segment(replace(recording, heart_rate_bpm=kept), max_hr=choices.max_hr)
-        in_zones.update(segments.time_in_zones_s)
-        return _phases(segments)
-
-    def forecast(model: Model) -> Html:
-        forecasts.append(predict(model, recording, horizon=choices.horizon))
+    model, horizon = choices.model, choices.horizon
+    panels = [_panel("Cleaned readings", _cleaned(cleaning))]
+    forecast = None
+    if model:
         was_learnt = model.history is not None and fingerprint(recording) in model.history.runs
-        return _forecast(forecasts[0], choices.horizon, was_learnt)
-
-    if choices.model:
-        makers["Forecast"] = partial(forecast, choices.model)
-    makers["Noise over time"] = lambda: _noise(cleaning, *forecasts)
+        with _or_why_not("Forecast", panels) as show:
+            forecast = predict(model, recording, horizon=horizon)
+            show(_forecast(forecast, horizon, was_learnt))
+    with _or_why_not("Noise over time", panels) as show:
+        show(_noise(cleaning, forecast))
     if len(recording.rr_ms):
-        makers["Beat repair"] = partial(_repaired, recording)
-    makers["Phases and zones"] = phases
-    panels = tag("div", *(_panel(*item) for item in makers.items()), class_="panels")
+        with _or_why_not("Beat repair", panels) as show:
+            show(_repaired(recording))
+    in_zones: dict[str, float] = {}
+    with _or_why_not("Phases and zones", panels) as show:
+        kept = np.where(cleaning.rejected, np.nan, recording.heart_rate_bpm)
+        segments = segment(replace(recording, heart_rate_bpm=kept), max_hr=choices.max_hr)
+        in_zones = segments.time_in_zones_s
+        show(_phases(segments))
     warnings = bullets(cleaning.warnings) if cleaning.warnings else ""
-    return RunPart(_title(recording), joined([warnings, panels]), in_zones)
+    content = joined([warnings, tag("div", *panels, class_="panels")])
+    return RunPart(_title(recording), content, in_zones)
 
 
 def _title(recording: Recording) -> str:
@@ -85,12 +84,17 @@ def _title(recording: Recording) -> str:
     return " · ".join(filter(None, facts))
 
 
-def _panel(title: str, make: Callable[[], Html]) -> Html:
-    try:
-        content = make()
-    except InputError as error:
-        content = note(f"Not shown: {error}")
+def _panel(title: str, content: Html) -> Html:
     return tag("div", tag("h3", title), content)
+
+
+@contextmanager
+def _or_why_not(title: str, panels: list[Html]) -> Iterator[Callable[[Html], None]]:
+    """Add the panel that the block shows, or the reason that it could not."""
+    try:
+        yield lambda content: panels.append(_panel(title, content))
+    except InputError as error:
+        panels.append(_panel(title, note(f"Not shown: {error}")))
 
 
 def _image(figure: Figure, description: str) -> Html:
@@ -99,7 +103,7 @@ def _image(figure: Figure, description: str) -> Html:
 
 
 def _cleaned(cleaning: Cleaning) -> Html:
-    readings = wording.counted(int(np.isfinite(cleaning.heart_rate_bpm).sum()), "reading")
+    readings = counted(int(np.isfinite(cleaning.heart_rate_bpm).sum()), "reading")
     text = f"Rejected {cleaning.rejected.sum():,} of {readings}."
     figure = plot_cleaning(cleaning, width=WIDTH_IN)
     return joined([tag("p", text), _image(figure, "Readings, and the estimated heart rate")])
@@ -113,7 +117,7 @@ def _phases(segments: Segments) -> Html:
             tag("p", wording.time_in_zones(segments.time_in_zones_s)),
             _image(figure, "Heart rate, speed and altitude, coloured by each phase's zone"),
             folded(
-                wording.counted(len(segments.phases), "phase"),
+                counted(len(segments.phases), "phase"),
                 table(list(columns), zip(*columns.values(), strict=True)),
             ),
         ]
@@ -134,7 +138,7 @@ def _forecast(forecast: Forecast, horizon_s: int, was_learnt: bool) -> Html:
     return joined([tag("p", text), flattered, _image(figure, "The forecast and the readings")])
 
 
-def _noise(cleaning: Cleaning, forecast: Forecast | None = None) -> Html:
+def _noise(cleaning: Cleaning, forecast: Forecast | None) -> Html:
     if forecast:
         times, readings = forecast.elapsed_s, forecast.heart_rate_bpm
         residuals = np.where(is_plausible(readings), readings - forecast.predicted_bpm, np.nan)

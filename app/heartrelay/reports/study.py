@@ -14,6 +14,7 @@ from heartrelay_client.step_response import step_response
 from heartrelay_server.result import Result
 from heartrelay_shared.files import PathLike
 from heartrelay_shared.model import Model
+from heartrelay_shared.plurals import counted
 
 MOST_NAMES = 500
 EASY_MPS, BRISK_MPS = 2.5, 3.0
@@ -92,7 +93,7 @@ def _convergence(result: Result) -> Html:
     evidence = np.array(result.log_evidence)
     if len(evidence) < 3:
         exact = "This method is exact after one pass, so there is nothing to converge."
-        few = f"The log evidence after {wording.counted(result.rounds, 'round')} is {{:,.1f}}."
+        few = f"The log evidence after {counted(result.rounds, 'round')} is {{:,.1f}}."
         return section(
             "Convergence", tag("p", few.format(evidence[-1]) if len(evidence) else exact)
         )

@@ -15,7 +15,6 @@ from heartrelay_client.readers.formats import kind_of, read_drafts, tables_in, w
 from heartrelay_client.readers.problems import (
     NotARecordingError,
     UnsafeError,
-    counted,
     listed,
     named,
 )
@@ -26,6 +25,7 @@ from heartrelay_client.recording import Recording
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
+from heartrelay_shared.plurals import counted
 from heartrelay_shared.progress import log
 
 Opener = Callable[[], AbstractContextManager[Source]]

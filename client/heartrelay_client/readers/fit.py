@@ -19,9 +19,10 @@ from heartrelay_client.readers.fit_messages import (
     Part,
     parts_of,
 )
-from heartrelay_client.readers.problems import NotARecordingError, counted
+from heartrelay_client.readers.problems import NotARecordingError
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.errors import InputError
+from heartrelay_shared.plurals import counted
 
 FORMAT = "FIT"
 FIT_EPOCH_S = 631_065_600

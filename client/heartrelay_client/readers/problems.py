@@ -28,10 +28,6 @@ class Notes:
         return type(self)([*self.warnings], [*self.assumed], [*self.dropped])
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def quoted(text: str) -> str:
     """A user's text, short enough for a message."""
     text = text.strip()

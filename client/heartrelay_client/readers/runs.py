@@ -9,11 +9,12 @@ from heartrelay_client.readers.collecting import read_recordings
 from heartrelay_client.readers.draft import seconds_of
 from heartrelay_client.readers.duplicates import find_copies, other_sport_of
 from heartrelay_client.readers.folders import natural_order
-from heartrelay_client.readers.problems import counted, listed
+from heartrelay_client.readers.problems import listed
 from heartrelay_client.readers.sports import DAILY_LIFE, RUNNING
 from heartrelay_client.recording import Recording
 from heartrelay_shared.errors import InputError
 from heartrelay_shared.files import PathLike
+from heartrelay_shared.plurals import counted
 from heartrelay_shared.progress import log
 
 

@@ -8,6 +8,7 @@ from heartrelay.cli.options import AsJson
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
 from heartrelay_client.read_options import ReadOptions
+from heartrelay_shared.plurals import counted
 
 if TYPE_CHECKING:
     from heartrelay.api.reading import RecordingSummary
@@ -46,7 +47,6 @@ def command(
 
 
 def _in_full(found: "RecordingSummary", numbered: bool) -> str:
-    from heartrelay_client.readers.problems import counted
 
     heart_rate = speed = None
     if found.heart_rate_samples:

@@ -7,9 +7,9 @@ import typer
 from heartrelay.cli.options import AsJson, MinRows
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json
-from heartrelay.wording import counted
 from heartrelay_client.policy import Policy
 from heartrelay_client.read_options import ReadOptions
+from heartrelay_shared.plurals import counted
 
 
 @with_reading_options
@@ -51,7 +51,7 @@ def command(
 ) -> None:
     """Take part in a study, and keep the personal model. Recordings stay here.
 
-    Example: heartrelay join ana.invite my-runs
+    Example: heartrelay join runner-01.invite my-runs
     """
     import heartrelay
     from heartrelay.api.joining import state_folder

@@ -8,6 +8,7 @@ import typer
 from heartrelay.cli.options import AsJson, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay.wording import clock
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_shared.files import refuse_overwrite
 from heartrelay_shared.progress import log
@@ -64,9 +65,9 @@ def _show(pacing: "Pacing") -> None:
             (
                 f"{splits.end_m[row] / 1000:.2f}",
                 f"{splits.gradient_percent[row]:+.1f}%",
-                _clock(splits.pace_s_per_km[row]),
+                clock(splits.pace_s_per_km[row]),
                 f"{splits.speed_mps[row]:.2f}",
-                _clock(splits.elapsed_s[row]),
+                clock(splits.elapsed_s[row]),
                 f"{splits.predicted_bpm[row]:.0f}",
                 f"{splits.lower_bpm[row]:.0f}–{splits.upper_bpm[row]:.0f}",
                 "unseen speed" if splits.outside_speeds_seen[row] else "",
@@ -75,12 +76,5 @@ def _show(pacing: "Pacing") -> None:
         ),
     )
     kilometres, seconds = splits.end_m[-1] / 1000, splits.elapsed_s[-1]
-    show(f"\n{kilometres:.2f} km in {_clock(seconds)}, at {_clock(seconds / kilometres)} min/km.")
+    show(f"\n{kilometres:.2f} km in {clock(seconds)}, at {clock(seconds / kilometres)} min/km.")
     show(pacing.disclaimer)
-
-
-def _clock(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
-    )

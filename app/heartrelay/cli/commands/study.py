@@ -7,7 +7,7 @@ import typer
 import heartrelay
 from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay.wording import counted
+from heartrelay_shared.plurals import counted
 
 if TYPE_CHECKING:
     from heartrelay_server.study.status import TrainingStatus
@@ -50,7 +50,7 @@ def invite(
 ) -> None:
     """Write an invitation that one device can use once.
 
-    Example: heartrelay study invite study ana --out ana.invite
+    Example: heartrelay study invite study runner-01 --out runner-01.invite
     """
     heartrelay.invite(study, name, out=out, participants=participants, days=days, exist_ok=exist_ok)
     text = f"Send {out} to {name} privately: whoever uses it first joins under that name."
@@ -61,7 +61,7 @@ def invite(
 def revoke(study: Study, name: Name, as_json: AsJson = False) -> None:
     """Cancel an invitation, or shut a device out at once.
 
-    Example: heartrelay study revoke study ana
+    Example: heartrelay study revoke study runner-01
     """
     heartrelay.revoke(study, name)
     _confirm(f"Revoked {name}.", as_json, revoked=name)

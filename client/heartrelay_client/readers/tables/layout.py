@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice, repeat
 
-from heartrelay_client.readers.problems import NotARecordingError, counted
+from heartrelay_client.readers.problems import NotARecordingError
 from heartrelay_client.readers.sports import RUNNING, sport_named
 from heartrelay_client.readers.tables.headers import meaning_of
 from heartrelay_client.readers.tables.plain import plain_table
@@ -21,6 +21,7 @@ from heartrelay_client.readers.tables.separators import SPACES, find_separator, 
 from heartrelay_client.readers.tables.table import Row, Table
 from heartrelay_client.readers.text import CODE_PAGES, decode, is_unicode
 from heartrelay_shared.errors import InputError
+from heartrelay_shared.plurals import counted
 
 SEARCHED_LINES = 200
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.draft import Draft
-from heartrelay_client.readers.problems import NotARecordingError, Notes, counted, listed
+from heartrelay_client.readers.problems import NotARecordingError, Notes, listed
 from heartrelay_client.readers.tables.details import (
     details_above,
     start_beside,
@@ -33,6 +33,7 @@ from heartrelay_client.readers.tables.times import Times
 from heartrelay_client.readers.tables.units import read_intervals, read_measurements
 from heartrelay_shared.arrays import Floats, Ints
 from heartrelay_shared.errors import InputError
+from heartrelay_shared.plurals import counted
 
 
 def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[Draft]:
