@@ -77,7 +77,9 @@ class Recording:
             "confidence": confidence,
             "distance_m": distance_m,
         }
-        columns = {name: _column(name, data) for name, data in given.items() if data is not None}
+        columns = {
+            name: float_column(name, data) for name, data in given.items() if data is not None
+        }
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) != 1:
             raise InputError(f"a recording needs columns of one length, not {lengths}")
@@ -121,7 +123,7 @@ def is_plausible(heart_rate_bpm: Floats) -> Mask:
     return (heart_rate_bpm >= LOWEST_BPM) & (heart_rate_bpm <= HIGHEST_BPM)
 
 
-def _column(name: str, data: ArrayLike) -> Floats:
+def float_column(name: str, data: ArrayLike) -> Floats:
     try:
         column = np.asarray(data, dtype=np.float64)
     except (TypeError, ValueError) as error:

@@ -23,7 +23,9 @@ def file_key(path: Path, options: ReadOptions) -> str:
     except OSError as error:
         content = str(error)
     given = sorted((name, value) for name, value in options.items() if value is not None)
-    return key_of(code_version("readers/**/*.py", "recording.py"), str(path), content, given)
+    return key_of(
+        code_version("readers/**/*.py", "recording.py", "plurals.py"), str(path), content, given
+    )
 
 
 def read_files(

@@ -31,3 +31,7 @@ def profile_log_likelihood(covariance: Covariance, residuals: Floats) -> float:
     """
     white = covariance.whiten(residuals)
     return -(len(white) * math.log(float(white @ white) or 1e-300) + covariance.log_determinant) / 2
+
+
+def rms(values: Floats) -> float:
+    return math.sqrt(float(values @ values) / len(values))

@@ -12,7 +12,7 @@ from heartrelay_client.noise.fitting import Estimate
 from heartrelay_client.noise.signals import Parameter, SignalFunction
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_column, read_recording
-from heartrelay_client.recording import Recording, _column, is_plausible
+from heartrelay_client.recording import Recording, float_column, is_plausible
 from heartrelay_client.series import FASTEST_MPS
 from heartrelay_shared.arrays import Floats, Ints
 from heartrelay_shared.errors import InputError
@@ -47,8 +47,8 @@ def load(
     if not isinstance(source, str | os.PathLike | Recording):
         if column is not None:
             raise InputError(f"an array has no column {column!r}")
-        times = None if elapsed_s is None else _column("elapsed_s", elapsed_s)
-        return _observed(times, _column("the values", source), "the given values")
+        times = None if elapsed_s is None else float_column("elapsed_s", elapsed_s)
+        return _observed(times, float_column("the values", source), "the given values")
     if elapsed_s is not None:
         raise InputError("elapsed_s goes with bare values; a recording has its own times")
     if isinstance(source, Recording):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heartrelay_client.noise.covariance import Covariance, profile_log_likelihood
+from heartrelay_client.noise.covariance import Covariance, profile_log_likelihood, rms
 from heartrelay_client.noise.laplacian import (
     LOG_LENGTH_LIMIT,
     Markov,
@@ -33,9 +33,9 @@ def independent_mode(signal: Signal) -> tuple[Floats, Floats]:
     """The fit under independent noise, where every other fit starts."""
     position, root = signal.start, np.empty((0, 0))
     for _ in range(2):  # the first round's size is that of the start's misfit
-        sd = _size(signal.residuals(position)) or _size(signal.values) or 1.0
+        sd = rms(signal.residuals(position)) or rms(signal.values) or 1.0
         position, root = signal.fitted(Markov.independent(len(signal.times), sd), position)
-    if _size(signal.residuals(position)) <= _EXACT_FIT * _size(signal.values):
+    if rms(signal.residuals(position)) <= _EXACT_FIT * rms(signal.values):
         raise InputError("every residual is zero, so there is no noise to fit")
     return position, root
 
@@ -49,7 +49,7 @@ def laplacian_mode(signal: Signal, spacing: Spacing) -> tuple[Floats, Floats, fl
         if log_length == previous:
             break
         length = math.exp(log_length)
-        sd = _size(Markov.laplacian(spacing, length).whiten(residuals))
+        sd = rms(Markov.laplacian(spacing, length).whiten(residuals))
         position, root = signal.fitted(Markov.laplacian(spacing, length, sd), position)
     return position, root, log_length
 
@@ -86,7 +86,7 @@ def fit_smooth(signal: Signal, kernel: "Kernel", chains: Chains) -> Posterior:
     for _ in range(MOST_ROUNDS if signal.names else 1):
         residuals = signal.residuals(position)
         previous, length = length, _best_length(kernel, signal.times, residuals)
-        sd = _size(BandedCholesky.of(kernel, signal.times, length).whiten(residuals))
+        sd = rms(BandedCholesky.of(kernel, signal.times, length).whiten(residuals))
         covariance = BandedCholesky.of(kernel, signal.times, length, sd)
         position, _ = signal.fitted(covariance, position)
         if math.isclose(length, previous, rel_tol=0.01):
@@ -153,10 +153,6 @@ def _sample_with_size(
     totals = np.array([[squares[draw.tobytes()] for draw in chain] for chain in draws])
     chi_squares = np.random.default_rng(chains.seed).chisquare(points, totals.shape)
     return draws, np.sqrt(totals / chi_squares)
-
-
-def _size(values: Floats) -> float:
-    return math.sqrt(float(values @ values) / len(values))
 
 
 def _flat_profile(signal: Signal, sd: float, correlation: float) -> NoiseProfile:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heartrelay_client.models.parts import Rows
-from heartrelay_client.noise.covariance import Covariance
+from heartrelay_client.noise.covariance import Covariance, rms
 from heartrelay_client.noise.laplacian import Markov, best_log_length
 from heartrelay_client.noise.spacing import Spacing
 from heartrelay_shared.arrays import Floats
@@ -37,7 +37,7 @@ def whitened(rows: Rows, coefficients: Floats, regression: Regression, noise: No
     residuals = rows.target - rows.design @ coefficients
     if regression.level_variance:  # the run's level has a term of its own
         residuals -= residuals.mean()
-    size = _rms(residuals)
+    size = rms(residuals)
     if len(residuals) < ROWS_FOR_A_COEFFICIENT * regression.size or size < LEAST_RESIDUAL_BPM:
         return rows
     decorrelated = _is_decorrelated(regression, noise)
@@ -50,8 +50,8 @@ def whitened(rows: Rows, coefficients: Floats, regression: Regression, noise: No
     white = columns / np.sqrt(sd**2 + 1)
     if decorrelated:
         white = correlation.whiten(white)
-    white *= size / _rms(white[-1])
-    if not max(map(_rms, white)) <= MOST_GROWTH * max(map(_rms, columns)):
+    white *= size / rms(white[-1])
+    if not max(map(rms, white)) <= MOST_GROWTH * max(map(rms, columns)):
         return rows
     weight = 1.0 if decorrelated else rows.weight
     return replace(rows, design=white[:-2].T, target=white[-2], weight=weight)
@@ -106,7 +106,3 @@ def _blocks(spacing: Spacing, residuals: Floats, longest: float) -> _Noise:
     carried = np.exp(-spacing.gaps[spacing.kinds] / np.minimum(length[1:], longest))
     fresh = 1 - carried**2
     return _Noise(sd, Markov(1.0, carried, fresh**-0.5, float(np.log(fresh).sum())))
-
-
-def _rms(values: Floats) -> float:
-    return math.sqrt(float(values @ values) / len(values))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_column, read_recording
-from heartrelay_client.recording import Recording, _column
+from heartrelay_client.recording import Recording, float_column
 from heartrelay_client.repair.beats import Beats
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.errors import InputError
@@ -32,7 +32,7 @@ def load(
         return Beats.of(recording), recording.source
     else:
         name = "the given beats"
-        values = _column(name, source)
+        values = float_column(name, source)
     try:
         return Beats.from_times(values) if events else Beats.from_intervals(values), name
     except InputError as error:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_column, read_recording
-from heartrelay_client.recording import Recording, _column, is_plausible
+from heartrelay_client.recording import Recording, float_column, is_plausible
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_shared.arrays import Floats
 from heartrelay_shared.errors import InputError
@@ -28,7 +28,7 @@ def load(
         return _from_file(source, column, reading)
     if column is not None:
         raise InputError(f"an array has no column {column!r}")
-    values = _column("the values", source)
+    values = float_column("the values", source)
     return _around(values, None, "the given values", may_be_heart_rate=True), values
 
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from heartrelay_client.running_median import running_median
+from heartrelay_client.series import FASTEST_MPS
 from heartrelay_shared.arrays import Floats
 
-_FASTEST_RUNNING_MPS = 12.0
 _SPIKE_IN_MEDIANS = 3
 _LEAST_HILL_M = 3.0
 
@@ -16,7 +16,7 @@ def without_spikes(speed_mps: Floats) -> Floats:
     """NaN where a speed is negative, or beyond both running and this recording's usual speed."""
     moving = speed_mps[speed_mps > 0]
     usual = np.median(moving) if len(moving) else 0.0
-    fastest = max(_FASTEST_RUNNING_MPS, _SPIKE_IN_MEDIANS * usual)
+    fastest = max(FASTEST_MPS, _SPIKE_IN_MEDIANS * usual)
     return np.where((speed_mps >= 0) & (speed_mps <= fastest), speed_mps, np.nan)
 
 
