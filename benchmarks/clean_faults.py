@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 Burst = Literal["random", "noisy", "offset", "stuck", "wandering"]
 SPIKE_SHARE = 0.02

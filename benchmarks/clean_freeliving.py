@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.harness import real_data
 from heartrelay_client.clean.quality import BEATS_A_READING, LONGEST_RR_MS, SHORTEST_RR_MS
 from heartrelay_client.readers import read_recording
-from heartrelay_client.recording import Recording, is_plausible
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.recordings.recording import Recording, is_plausible
+from heartrelay_shared.basics.arrays import Floats
 
 EPOCH_S = 60.0
 WRIST_STRETCHES = 5  # of about four days each, as the paper's recordings are

@@ -17,9 +17,9 @@ from heartrelay_client.clean.estimate import BAND_SDS
 from heartrelay_client.clean.kernel import Timeline
 from heartrelay_client.clean.quality import BLUR, BeatSummary, in_units
 from heartrelay_client.clean.regression import Regression, regress
-from heartrelay_client.recording import Recording
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats, Mask
 from tests.client.clean.series import sensed
 
 Removal = Callable[[Floats, float, np.random.Generator], Mask]

@@ -22,7 +22,7 @@ from heartrelay_client.clean import estimate_heart_rate, reject_bad_readings
 from heartrelay_client.clean.kernel import DAY_S, HARMONICS, Kernel, Timeline
 from heartrelay_client.clean.propagation import TOLERANCE, Sites, filter_sites, infer
 from heartrelay_client.readers import read_recording
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.recording import Recording
 from tests.client.clean.dense import covariance, dense_ep
 from tests.client.clean.series import DAILY, SHORT, days, drawn, run
 
@@ -32,8 +32,8 @@ import pathlib, sys
 from heartrelay.simulation.people import people_in
 from heartrelay.simulation.summaries import summarised
 from heartrelay_client.data.cache import Cache
-from heartrelay_shared.progress import silent
-from heartrelay_shared.settings import Training
+from heartrelay_shared.basics.progress import silent
+from heartrelay_shared.model.training import Training
 people = people_in(pathlib.Path(sys.argv[1]), Cache(), {})
 summarised(people, Training.from_options(clean="gp", holdout=0), silent)
 """

@@ -15,18 +15,18 @@ import grpc
 import heartrelay
 from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.summaries import Ready
-from heartrelay.synthetic.fleet import SyntheticFleet, SyntheticPerson
+from heartrelay.simulation.synthetic.fleet import SyntheticFleet, SyntheticPerson
+from heartrelay_client.device.joining.household import Household, Member
 from heartrelay_client.device.participant import Participant
-from heartrelay_client.joining.household import Household, Member
-from heartrelay_client.policy import Policy
-from heartrelay_server.coordinator import Coordinator
+from heartrelay_client.device.policy import Policy
+from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.generated.study_pb2_grpc import StudyStub
 from heartrelay_shared.generated.training_pb2 import Reply
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.invitation import load_invitation
-from heartrelay_shared.settings import Training
-from heartrelay_shared.wire import PROTOCOL
+from heartrelay_shared.link.wire import PROTOCOL
+from heartrelay_shared.model.training import Training
 
 DISTINCT_PEOPLE = 50
 

@@ -13,15 +13,15 @@ from benchmarks.forecast_rivals import HORIZON_S, Forecaster, Measures, Person, 
 from benchmarks.harness import publish, real_data, table, verdict
 from heartrelay.api.inputs import usable_runs_from
 from heartrelay.experiments.fitting import population
-from heartrelay.outputs import personal_model_path
+from heartrelay.reports.outputs import personal_model_path
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import cleaned
 from heartrelay_client.data.summary import training_count
-from heartrelay_client.forecasts import Forecast
-from heartrelay_client.series import Series
-from heartrelay_shared.model import Model
-from heartrelay_shared.settings import Training
-from heartrelay_shared.structure.response import RESPONSE
+from heartrelay_client.forecast.forecasts import Forecast
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.model.structure.response import RESPONSE
+from heartrelay_shared.model.trained import Model
+from heartrelay_shared.model.training import Training
 
 BOTH = (None, HORIZON_S)
 NEWCOMER_RUNS = (0, 1, 2, 5, 10)

@@ -9,16 +9,16 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from heartrelay_client.data.summary import PersonStatistics, no_statistics, with_run
-from heartrelay_client.forecasts import Forecast, forecast
-from heartrelay_client.models.response import Response
-from heartrelay_client.models.response.batch import FilteredRun
-from heartrelay_client.recording import is_plausible
-from heartrelay_client.series import Series
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.model import Model, Posteriors
-from heartrelay_shared.nig import NIG
-from heartrelay_shared.settings import Training
-from heartrelay_shared.structure.response import HORIZONS_S, RESPONSE
+from heartrelay_client.forecast.forecasts import Forecast, forecast
+from heartrelay_client.forecast.models.response import Response
+from heartrelay_client.forecast.models.response.batch import FilteredRun
+from heartrelay_client.recordings.recording import is_plausible
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.inference.nig import NIG
+from heartrelay_shared.model.structure.response import HORIZONS_S, RESPONSE
+from heartrelay_shared.model.trained import Model, Posteriors
+from heartrelay_shared.model.training import Training
 
 HORIZON_S = 60
 SPECIFICATION = Training.from_options(model="response").specification

@@ -11,7 +11,7 @@ from benchmarks.harness import (
     table,
     verdict,
 )
-from heartrelay_shared.model import Model
+from heartrelay_shared.model.trained import Model
 
 READINGS = 10
 """Short bursts, so that the best of them ran without interruption."""

@@ -9,7 +9,7 @@ import timeit
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from heartrelay_shared.files import write_atomically
+from heartrelay_shared.basics.files import write_atomically
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = ROOT / "docs" / "benchmarks"

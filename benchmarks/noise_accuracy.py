@@ -8,10 +8,10 @@ from numpy.random import Generator
 from benchmarks.harness import PAGES, publish, real_data, table, verdict
 from examples import herg, logistic
 from heartrelay.api.noise_fitting import NoiseFit
-from heartrelay.plots.noise import plot_noise
-from heartrelay.plots.style import render
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.files import write_atomically
+from heartrelay.reports.plots.noise import plot_noise
+from heartrelay.reports.plots.style import render
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.files import write_atomically
 
 REPLICATES, SWEEPS = 200, 2_000
 BOUNDARIES, NEAR = np.array([100, 200, 300, 400]), 10

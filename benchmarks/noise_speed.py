@@ -15,7 +15,7 @@ from heartrelay_client.noise.kernels import JITTER, BandedCholesky, Kernel, mate
 from heartrelay_client.noise.laplacian import Markov
 from heartrelay_client.noise.spacing import Spacing
 from heartrelay_client.noise.varying_kernel import varying_covariance, varying_likelihood
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 TARGET_S = 10
 LENGTH, ORDER = 5.0, 32

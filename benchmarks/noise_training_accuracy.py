@@ -6,13 +6,13 @@ from typing import get_args
 
 import heartrelay
 from benchmarks.harness import publish, real_data, table
-from heartrelay import parallel
 from heartrelay.api.inputs import usable_runs_from
-from heartrelay.wording import horizon_name
+from heartrelay.reports.wording import horizon_name
+from heartrelay.simulation import parallel
 from heartrelay_client.data.summary import training_count
-from heartrelay_client.recording import Recording
-from heartrelay_shared.progress import log
-from heartrelay_shared.settings import DEFAULT_NOISE, ModelKind, Noise
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.model.spec import DEFAULT_NOISE, ModelKind, Noise
 
 HOLDOUT = 0.2
 

@@ -6,8 +6,8 @@ import heartrelay
 from benchmarks.harness import PAGES, publish, real_data, table, verdict
 from heartrelay.experiments import tables
 from heartrelay.experiments.results import EXPERIMENTS
-from heartrelay.plots.evaluation import plot_evaluation
-from heartrelay.plots.style import save
+from heartrelay.reports.plots.evaluation import plot_evaluation
+from heartrelay.reports.plots.style import save
 
 
 def main() -> None:

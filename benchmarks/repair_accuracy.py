@@ -23,8 +23,8 @@ from heartrelay_client.repair.detection import detect
 from heartrelay_client.repair.error_table import KINDS, SHAPES, SHARES
 from heartrelay_client.repair.exponent import exponent
 from heartrelay_client.repair.methods import fill
-from heartrelay_client.repair.settings import METHODS
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_client.repair.repair_options import METHODS
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 RECORDS = {"mitdb100": "tuning", "nsr001": "tuning", "mitdb105": "held out", "nsr004": "held out"}
 CLASSES = ("ectopic", "missed", "extra", "longshort")

@@ -14,9 +14,9 @@ from heartrelay_client.repair import error_table
 from heartrelay_client.repair.error_table import EXPONENTS, KINDS, LENGTHS, SHAPES, SHARES
 from heartrelay_client.repair.exponent import exponent
 from heartrelay_client.repair.methods import fill
-from heartrelay_client.repair.settings import METHODS
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.files import write_atomically
+from heartrelay_client.repair.repair_options import METHODS
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.files import write_atomically
 
 FEWEST_TO_CALIBRATE = 30
 MATCHING = [METHODS.index(method) for method in ("N1", "N2", "N3", "S1", "S2", "S3")]

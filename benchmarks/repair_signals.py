@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness import real_data
 from heartrelay_client.repair.exponent import PAPER_LENGTH
 from heartrelay_client.repair.methods import Holes
-from heartrelay_shared.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 
 Random = np.random.Generator
 MEAN_MS, SD_MS = 800.0, 50.0

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from benchmarks.harness import cpu_seconds, publish, table, verdict
 from benchmarks.repair_signals import deleted, fractal, normal_intervals
 from heartrelay.api.repairing import repair
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 DAY, SHARE = 100_000, 0.05
 SIDES = [0, 1, 2, 4, 5, 6]

@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 from benchmarks.harness import publish, real_data, table
 from heartrelay.api.segmenting import segment
 from heartrelay_client.segment.costs import default_penalty
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 N = 1000
 Random = np.random.Generator

@@ -12,7 +12,7 @@ from skchange.interval_scorers import EDFCost
 from benchmarks.harness import best_seconds, publish, real_data, table, verdict
 from heartrelay.api.segmenting import segment
 from heartrelay_client.segment.costs import default_penalty, default_quantiles
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 TARGET = 20
 R_NO_CHANGE_SECONDS = 24.0

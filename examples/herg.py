@@ -16,11 +16,11 @@ import numpy as np
 
 import heartrelay
 from heartrelay.api.noise_fitting import NoiseFit
-from heartrelay.plots.noise import plot_noise
-from heartrelay.plots.style import save
-from heartrelay_client.compiled import compiled
-from heartrelay_client.noise.settings import NoiseModel
-from heartrelay_shared.arrays import Floats
+from heartrelay.reports.plots.noise import plot_noise
+from heartrelay.reports.plots.style import save
+from heartrelay_client.noise.noise_options import NoiseModel
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats
 
 REVERSAL_V = 8.314 * 294.55 / 96_485 * math.log(4 / 130)
 """Nernst's potential at 21.4 °C, with 4 mM of potassium outside and 130 mM inside."""

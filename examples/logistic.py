@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 import heartrelay
 from heartrelay.api.noise_fitting import NoiseFit
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 TRUTH = {"rate": 0.08, "capacity": 50.0}
 PARAMETERS = {

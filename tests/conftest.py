@@ -8,7 +8,7 @@ from hypothesis import settings
 
 import heartrelay
 from heartrelay.cli import main
-from heartrelay_shared.progress import log
+from heartrelay_shared.basics.progress import log
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

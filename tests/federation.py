@@ -9,13 +9,13 @@ from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.summaries import Ready
 from heartrelay_client.data.summary import Summary
 from heartrelay_client.device.participant import Participant
-from heartrelay_client.policy import Policy
-from heartrelay_server.coordinator import Coordinator
+from heartrelay_client.device.policy import Policy
 from heartrelay_server.grids.in_process import InProcessGrid
-from heartrelay_shared import flower
+from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.settings import Training
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.link import flower
+from heartrelay_shared.model.training import Training
 
 POPULATION = SimpleNamespace(
     mean=np.array([20.0, 0.8, 3.0]), spread=np.array([2.0, 0.02, 0.4]), shape=8.0, rate=16.0

@@ -25,34 +25,34 @@ if TYPE_CHECKING:
     from heartrelay.api.serving import serve as serve
     from heartrelay.api.simulating import simulate as simulate
     from heartrelay.api.synthesising import synth as synth
-    from heartrelay.synthetic.fleet import SyntheticFleet as SyntheticFleet
-    from heartrelay_client.forecasts import Forecast as Forecast
+    from heartrelay.simulation.synthetic.fleet import SyntheticFleet as SyntheticFleet
+    from heartrelay_client.device.policy import Policy as Policy
+    from heartrelay_client.forecast.forecasts import Forecast as Forecast
     from heartrelay_client.noise.signals import Parameter as Parameter
-    from heartrelay_client.policy import Policy as Policy
-    from heartrelay_client.recording import Recording as Recording
-    from heartrelay_server.result import Result as Result
+    from heartrelay_client.recordings.recording import Recording as Recording
     from heartrelay_server.study.administration import init_study as init_study
     from heartrelay_server.study.administration import invite as invite
     from heartrelay_server.study.administration import revoke as revoke
     from heartrelay_server.study.status import study_status as study_status
-    from heartrelay_shared.errors import HeartrelayError as HeartrelayError
-    from heartrelay_shared.errors import InputError as InputError
-    from heartrelay_shared.errors import StudyError as StudyError
-    from heartrelay_shared.model import Model as Model
-    from heartrelay_shared.model_file import load_model as load_model
+    from heartrelay_server.training.result import Result as Result
+    from heartrelay_shared.basics.errors import HeartrelayError as HeartrelayError
+    from heartrelay_shared.basics.errors import InputError as InputError
+    from heartrelay_shared.basics.errors import StudyError as StudyError
+    from heartrelay_shared.model.file import load_model as load_model
+    from heartrelay_shared.model.trained import Model as Model
 
 _HOMES = {
-    "Forecast": "heartrelay_client.forecasts",
-    "HeartrelayError": "heartrelay_shared.errors",
-    "InputError": "heartrelay_shared.errors",
-    "Model": "heartrelay_shared.model",
+    "Forecast": "heartrelay_client.forecast.forecasts",
+    "HeartrelayError": "heartrelay_shared.basics.errors",
+    "InputError": "heartrelay_shared.basics.errors",
+    "Model": "heartrelay_shared.model.trained",
     "Parameter": "heartrelay_client.noise.signals",
-    "Policy": "heartrelay_client.policy",
+    "Policy": "heartrelay_client.device.policy",
     "Predictor": "heartrelay.api.predicting",
-    "Recording": "heartrelay_client.recording",
-    "Result": "heartrelay_server.result",
-    "StudyError": "heartrelay_shared.errors",
-    "SyntheticFleet": "heartrelay.synthetic.fleet",
+    "Recording": "heartrelay_client.recordings.recording",
+    "Result": "heartrelay_server.training.result",
+    "StudyError": "heartrelay_shared.basics.errors",
+    "SyntheticFleet": "heartrelay.simulation.synthetic.fleet",
     "clean": "heartrelay.api.cleaning",
     "demo": "heartrelay.api.demonstrating",
     "dry_run": "heartrelay.api.joining",
@@ -61,7 +61,7 @@ _HOMES = {
     "inspect": "heartrelay.api.reading",
     "invite": "heartrelay_server.study.administration",
     "join": "heartrelay.api.joining",
-    "load_model": "heartrelay_shared.model_file",
+    "load_model": "heartrelay_shared.model.file",
     "noise": "heartrelay.api.noise_fitting",
     "pace": "heartrelay.api.pacing",
     "personalize": "heartrelay.api.personalizing",

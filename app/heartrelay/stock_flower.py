@@ -5,21 +5,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from heartrelay.outputs import personal_model_path, require_writable, write_outputs
-from heartrelay.wording import headline
+from heartrelay.reports.outputs import personal_model_path, require_writable, write_outputs
+from heartrelay.reports.wording import headline
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.sources import Files
+from heartrelay_client.data.person import Files
 from heartrelay_client.device.client_app import client_app
+from heartrelay_client.device.joining.sent_log import log_sent
 from heartrelay_client.device.participant import Participant
-from heartrelay_client.joining.sent_log import log_sent
-from heartrelay_client.policy import Policy
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_server.coordinator import Coordinator, every_node
-from heartrelay_server.patience import Patience
-from heartrelay_shared import flower
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.model import Model
-from heartrelay_shared.settings import Training, require_whole
+from heartrelay_client.device.policy import Policy
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_server.training.coordinator import Coordinator, every_node
+from heartrelay_server.training.patience import Patience
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.link import flower
+from heartrelay_shared.model.trained import Model
+from heartrelay_shared.model.training import Training
 
 _POLICY = {field.name for field in fields(Policy)}
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay.plots.cleaning import plot_cleaning
-from heartrelay.tables import write_csv
+from heartrelay.reports.plots.cleaning import plot_cleaning
+from heartrelay.reports.tables import write_csv
 from heartrelay_client.clean import regression
 from tests.client.clean.series import run
 

@@ -12,10 +12,10 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 import heartrelay
-from heartrelay_client.joining.state import opened_state
-from heartrelay_server.result import Result
+from heartrelay_client.device.joining.state import opened_state
 from heartrelay_server.study.store import opened_store
 from heartrelay_server.study.stored_journal import StoredJournal
+from heartrelay_server.training.result import Result
 from heartrelay_shared.link.invitation import load_invitation
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"

@@ -3,8 +3,8 @@ import pytest
 
 import heartrelay
 from examples import logistic
-from heartrelay.plots.noise import plot_noise, plot_noise_over_time
-from heartrelay.tables import write_csv
+from heartrelay.reports.plots.noise import plot_noise, plot_noise_over_time
+from heartrelay.reports.tables import write_csv
 from heartrelay_client.noise.heart_ode import HeartOde
 from heartrelay_client.noise.kernels import BandedCholesky, rbf
 

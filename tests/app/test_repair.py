@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 
 import heartrelay
 from benchmarks.repair_signals import fractal, with_false_beats
-from heartrelay.plots.repairs import plot_repair
-from heartrelay.plots.style import render
+from heartrelay.reports.plots.repairs import plot_repair
+from heartrelay.reports.plots.style import render
 from heartrelay_client.clean.quality import BeatSummary
 from heartrelay_client.data.cleaning import cleaned
 from heartrelay_client.data.summary import summarise
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_client.repair.exponent import exponent
-from heartrelay_client.repair.settings import METHODS
-from heartrelay_shared.settings import Specification
+from heartrelay_client.repair.repair_options import METHODS
+from heartrelay_shared.model.spec import Specification
 
 INTACT = fractal(1.6, "Gaussian", np.random.default_rng(0)).round()
 

@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 
 import heartrelay
 from heartrelay import InputError, Recording
-from heartrelay.plots.segments import plot_segments
-from heartrelay.tables import write_csv
+from heartrelay.reports.plots.segments import plot_segments
+from heartrelay.reports.tables import write_csv
 
 
 def heart_rate(levels, seconds, *, lag_s=25.0, seed=0):

@@ -6,12 +6,12 @@ from collections import Counter
 import pytest
 
 from benchmarks.kills import difference
-from heartrelay_server.coordinator import Coordinator
-from heartrelay_server.patience import Patience
 from heartrelay_server.study.administration import init_study
 from heartrelay_server.study.store import opened_store
 from heartrelay_server.study.stored_journal import StoredJournal
-from heartrelay_shared.errors import StudyError
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.patience import Patience
+from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.generated import training_pb2 as pb
 from tests.federation import Meddled, fleet, train, training
 

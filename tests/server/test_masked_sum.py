@@ -4,10 +4,10 @@ from scipy import stats
 
 from benchmarks.kills import difference
 from heartrelay_client.device.masker import Masker
-from heartrelay_server.masked_sum import neighbourhoods
-from heartrelay_shared import flower
-from heartrelay_shared.errors import StudyError
+from heartrelay_server.training.masked_sum import neighbourhoods
+from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.link import flower
 from tests.federation import Meddled, fleet, participant, rows_of, train
 
 PHASES = ("offer_keys", "share_secrets", "answer", "unmask")

@@ -6,11 +6,11 @@ from scipy.special import digamma
 
 from benchmarks.kills import difference
 from heartrelay.simulation.in_process import run_in_process
-from heartrelay_server.coordinator import Coordinator
 from heartrelay_server.methods.m_step import gamma_shape
-from heartrelay_shared.e_step import exact_moments, sampled_moments
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.structure import structure_of
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_shared.inference.e_step import exact_moments, sampled_moments
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.structure import structure_of
 from tests.federation import POPULATION, fleet, participant, rows_of, train, training
 
 (VAGUE,) = structure_of(training().specification).vague_priors()

@@ -2,10 +2,10 @@ import os
 
 import pytest
 
-from heartrelay_shared.errors import InputError, StudyError
-from heartrelay_shared.files import write_atomically
+from heartrelay_shared.basics.errors import InputError, StudyError
+from heartrelay_shared.basics.files import write_atomically
+from heartrelay_shared.basics.locks import is_in_use, sole_use
 from heartrelay_shared.link.address import Address
-from heartrelay_shared.locks import is_in_use, sole_use
 
 
 def test_a_failed_write_leaves_the_old_content_and_no_litter(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from heartrelay_shared.masking import fixed_point, primitives, threshold
+from heartrelay_shared.privacy.masking import fixed_point, primitives, threshold
 
 TERMS = st.floats(-1e21, 1e21).filter(lambda term: term == 0 or abs(term) > 1e-12)
 

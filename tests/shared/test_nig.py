@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from heartrelay_shared.nig import NIG, Statistics
+from heartrelay_shared.inference.nig import NIG, Statistics
 
 PRIOR = NIG.from_precision(np.array([1.0, -2.0]), np.array([[2.0, 0.5], [0.5, 1.0]]), 3.0, 2.0)
 

@@ -4,12 +4,12 @@ from google.protobuf.descriptor import FieldDescriptor
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heartrelay_server import checks
-from heartrelay_shared import flower, wire
+from heartrelay_server.training import checks
 from heartrelay_shared.generated import study_pb2
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.structure import structure_of
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.link import flower, wire
+from heartrelay_shared.model.structure import structure_of
 from tests.federation import participant, rows_of, training
 
 SPECIFICATION = training().specification

@@ -2,13 +2,12 @@
 
 import queue
 
-from heartrelay_client.data.sources import Files
+from heartrelay_client.data.person import Files
 from heartrelay_client.device.participant import Participant
-from heartrelay_shared import flower, wire
 from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.generated import study_pb2_grpc, training_pb2
-from heartrelay_shared.link import keys
-from heartrelay_shared.link.channels import open_channel
+from heartrelay_shared.link import flower, keys, wire
+from heartrelay_shared.link.connections import open_channel
 from heartrelay_shared.link.invitation import load_invitation
 
 

@@ -14,7 +14,7 @@ from heartrelay import InputError, StudyError
 from heartrelay_server.study.authority import Authority
 from heartrelay_shared.generated import study_pb2, study_pb2_grpc
 from heartrelay_shared.link.address import Address
-from heartrelay_shared.link.channels import open_channel
+from heartrelay_shared.link.connections import open_channel
 from heartrelay_shared.link.invitation import load_invitation
 from tests.study.by_hand import DeviceByHand
 from tests.study.local import LocalStudy, until

@@ -7,7 +7,7 @@ import pytest
 
 import heartrelay
 from benchmarks.kills import difference
-from heartrelay_client.data.sources import Files
+from heartrelay_client.data.person import Files
 from tests.study.by_hand import DeviceByHand
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import heartrelay
 from benchmarks.kills import difference
-from heartrelay_client.data.sources import Files
-from heartrelay_client.joining import stream
+from heartrelay_client.data.person import Files
+from heartrelay_client.device.joining import stream
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heartrelay_client.clean import Estimate, estimate_heart_rate
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_recording
-from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
 from heartrelay_client.repair import with_repaired_heart_rate
-from heartrelay_shared.arrays import Floats, Ints, Mask
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
 
 
 @dataclass(frozen=True, eq=False)

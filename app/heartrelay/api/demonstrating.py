@@ -7,16 +7,16 @@ from functools import partial
 from pathlib import Path
 
 from heartrelay.api.joining import join
-from heartrelay.outputs import personal_model_path, require_writable, write_outputs
+from heartrelay.reports.outputs import personal_model_path, require_writable, write_outputs
 from heartrelay.simulation.people import SYNTHETIC_LABEL
-from heartrelay.synthetic.fleet import SyntheticFleet, write_fleet
-from heartrelay_server.coordinator import Coordinator
-from heartrelay_server.result import Result
+from heartrelay.simulation.synthetic.fleet import SyntheticFleet, write_fleet
 from heartrelay_server.study.administration import init_study, invite
 from heartrelay_server.study.hosting import host
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.progress import Progress, silent
-from heartrelay_shared.settings import Training
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.model.training import Training
 
 FLEET = SyntheticFleet(people=6, runs=8, minutes=25)
 WAIT_S = 15.0

@@ -18,22 +18,17 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, cleaned
 from heartrelay_client.data.runs import usable_runs
 from heartrelay_client.data.summary import training_count
-from heartrelay_client.models.arx import Arx
-from heartrelay_client.read_options import ReadOptions, check_options
-from heartrelay_client.recording import Recording
-from heartrelay_shared.e_step import DRAWS
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.progress import Progress, log, silent
-from heartrelay_shared.settings import (
-    DEFAULT_LAGS,
-    Cleaning,
-    EStep,
-    Specification,
-    Training,
-    require_whole,
-)
-from heartrelay_shared.structure import structure_of
+from heartrelay_client.forecast.models.arx import Arx
+from heartrelay_client.recordings.read_options import ReadOptions, check_options
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, log, silent
+from heartrelay_shared.inference.e_step import DRAWS
+from heartrelay_shared.model.spec import DEFAULT_LAGS, Cleaning, Specification
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.training import EStep, Training
 
 Fleet = PathLike | Mapping[str, Sequence[Recording]]
 

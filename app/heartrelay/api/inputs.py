@@ -6,14 +6,14 @@ from pathlib import Path
 
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.runs import numbered, read_files, usable_runs
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import files_in
-from heartrelay_client.recording import Recording
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
-from heartrelay_shared.model_file import load_model
-from heartrelay_shared.progress import log
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.model.file import load_model
+from heartrelay_shared.model.trained import Model
 
 Runs = PathLike | Recording | Iterable[PathLike | Recording]
 

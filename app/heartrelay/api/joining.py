@@ -4,21 +4,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from heartrelay.outputs import personal_model_path
+from heartrelay.reports.outputs import personal_model_path
 from heartrelay.simulation.people import people_in
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.sources import Files
-from heartrelay_client.joining.dialler import Dialler
-from heartrelay_client.joining.household import Household, Member
-from heartrelay_client.joining.state import DeviceState, opened_state
-from heartrelay_client.policy import Policy
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.errors import InputError, StudyError
-from heartrelay_shared.files import PathLike
+from heartrelay_client.data.person import Files
+from heartrelay_client.device.joining.dialler import Dialler
+from heartrelay_client.device.joining.household import Household, Member
+from heartrelay_client.device.joining.state import DeviceState, opened_state
+from heartrelay_client.device.policy import Policy
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.arguments import require_seconds
+from heartrelay_shared.basics.errors import InputError, StudyError
+from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import load_invitation
-from heartrelay_shared.model import Model
-from heartrelay_shared.settings import require_seconds
+from heartrelay_shared.model.trained import Model
 
 
 def join(

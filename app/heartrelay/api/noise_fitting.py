@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heartrelay_client.noise.fitting import Estimate, mixing_warnings, posterior_of
-from heartrelay_client.noise.profile import Misfit, NoiseProfile, misfits
-from heartrelay_client.noise.sampling import r_hat
-from heartrelay_client.noise.settings import (
+from heartrelay_client.noise.noise_options import (
     DEFAULT_CHAINS,
     DEFAULT_NOISE,
     DEFAULT_SWEEPS,
     NoiseModel,
     Settings,
 )
+from heartrelay_client.noise.observations import heart_model, load, speed_warnings
+from heartrelay_client.noise.profile import Misfit, NoiseProfile, misfits
+from heartrelay_client.noise.sampling import r_hat
 from heartrelay_client.noise.signals import Parameter, Signal, SignalFunction
-from heartrelay_client.noise.sources import heart_model, load, speed_warnings
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.recording import Recording
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.progress import Progress, silent
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,14 @@ from numbers import Real
 from typing import Unpack
 
 from heartrelay.api.inputs import model_from
-from heartrelay_client.pacing.route import Route
-from heartrelay_client.pacing.splits import Pacing, paced
-from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.forecast.pacing.route import Route
+from heartrelay_client.forecast.pacing.splits import Pacing, paced
 from heartrelay_client.readers import read_recording
-from heartrelay_client.recording import HIGHEST_BPM, Recording
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import HIGHEST_BPM, Recording
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.model.trained import Model
 
 LOWEST_TARGET_BPM = 60
 

@@ -4,11 +4,11 @@ from typing import Unpack
 
 from heartrelay.api.inputs import Runs, model_from, usable_runs_from
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.personal import with_runs
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
-from heartrelay_shared.progress import Progress, log, silent
+from heartrelay_client.forecast.personal import with_runs
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, log, silent
+from heartrelay_shared.model.trained import Model
 
 
 def personalize(

@@ -7,16 +7,16 @@ import numpy as np
 
 from heartrelay.api.inputs import model_from
 from heartrelay_client.data.cleaning import as_measured
-from heartrelay_client.forecasts import Forecast, forecast
-from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.forecast.forecasts import Forecast, forecast
+from heartrelay_client.forecast.streaming import LiveForecaster
 from heartrelay_client.readers import read_recording
-from heartrelay_client.recording import Recording
-from heartrelay_client.series import Series
-from heartrelay_client.streaming import LiveForecaster
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
-from heartrelay_shared.settings import require_whole
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.model.trained import Model
 
 LONGEST_HORIZON_S = 86_400
 LONGEST_LIVE_HORIZON_S = 3600

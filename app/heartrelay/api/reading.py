@@ -6,12 +6,12 @@ from typing import Unpack
 
 import numpy as np
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_recordings
 from heartrelay_client.readers.runs import picked
-from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.files import PathLike
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.files import PathLike
 
 
 @dataclass(frozen=True)

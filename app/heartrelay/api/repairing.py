@@ -7,27 +7,27 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.repair.beat_input import load
 from heartrelay_client.repair.beats import Beats
 from heartrelay_client.repair.choosing import TRIAL_METHOD, Situation
 from heartrelay_client.repair.damage import Damage
 from heartrelay_client.repair.error_table import SHARES
 from heartrelay_client.repair.exponent import exponent, spectrum
 from heartrelay_client.repair.faults import Fault
-from heartrelay_client.repair.settings import (
+from heartrelay_client.repair.repair_options import (
     DEFAULT_MAX_GAP,
     LARGEST_MAX_GAP,
     Detection,
     Method,
     MethodOrAuto,
 )
-from heartrelay_client.repair.sources import load
-from heartrelay_shared.arrays import Floats, Ints, Mask
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.plurals import counted
-from heartrelay_shared.settings import require_choice, require_whole
+from heartrelay_shared.basics.arguments import require_choice, require_whole
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
 
 
 @dataclass(frozen=True, eq=False)

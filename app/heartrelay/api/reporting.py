@@ -8,21 +8,21 @@ import numpy as np
 
 from heartrelay.api.inputs import Runs, at_least_one, model_from, recordings_from
 from heartrelay.api.predicting import LONGEST_HORIZON_S
-from heartrelay.outputs import require_writable
-from heartrelay.parallel import mapped
+from heartrelay.reports.outputs import require_writable
 from heartrelay.reports.personal import write_personal_report
 from heartrelay.reports.run import Choices, run_part
-from heartrelay_client.read_options import ReadOptions
+from heartrelay.simulation.parallel import mapped
 from heartrelay_client.readers import select_runs
-from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_client.segment.zones import Zones, check_max_hr
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
-from heartrelay_shared.progress import Progress, silent
-from heartrelay_shared.settings import require_whole
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.model.trained import Model
 
 
 def report(

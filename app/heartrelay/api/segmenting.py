@@ -6,20 +6,20 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.segment.choosing import choose
 from heartrelay_client.segment.crops import Segmentation
 from heartrelay_client.segment.phases import Phase, describe_phases
+from heartrelay_client.segment.segment_options import CostName, ElbowRule, SearchName, Settings
 from heartrelay_client.segment.series import Series
-from heartrelay_client.segment.settings import CostName, ElbowRule, SearchName, Settings
-from heartrelay_client.segment.sources import load, looks_like_heart_rate
 from heartrelay_client.segment.timing import seconds_held
+from heartrelay_client.segment.value_input import load, looks_like_heart_rate
 from heartrelay_client.segment.zones import Zones, check_max_hr
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.progress import Progress, silent
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,15 +4,16 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from heartrelay.outputs import require_writable, write_outputs
-from heartrelay_server.coordinator import Coordinator
-from heartrelay_server.patience import Patience
-from heartrelay_server.result import Result
+from heartrelay.reports.outputs import require_writable, write_outputs
 from heartrelay_server.study.hosting import host
-from heartrelay_shared.files import PathLike
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.patience import Patience
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.arguments import require_seconds, require_whole
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.link.address import Address
-from heartrelay_shared.progress import Progress, silent
-from heartrelay_shared.settings import Training, TrainingOptions, require_seconds, require_whole
+from heartrelay_shared.model.training import Training, TrainingOptions
 
 
 def serve(

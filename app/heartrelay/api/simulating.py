@@ -6,30 +6,25 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
-from heartrelay.outputs import require_writable, write_outputs
+from heartrelay.reports.outputs import require_writable, write_outputs
 from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.owner import Owner
 from heartrelay.simulation.people import SYNTHETIC_LABEL, people_in, people_of
 from heartrelay.simulation.summaries import summarised
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.sources import Source
-from heartrelay_client.policy import Policy
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.recording import Recording
-from heartrelay_server.coordinator import Coordinator
-from heartrelay_server.result import Result
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.progress import Progress, silent
-from heartrelay_shared.settings import (
-    Engine,
-    Training,
-    TrainingOptions,
-    require_choice,
-    require_share,
-)
+from heartrelay_client.data.person import Source
+from heartrelay_client.device.policy import Policy
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.arguments import require_choice, require_share
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.model.training import Engine, Training, TrainingOptions
 
 if TYPE_CHECKING:
-    from heartrelay.synthetic.fleet import SyntheticFleet
+    from heartrelay.simulation.synthetic.fleet import SyntheticFleet
 
 
 class SimulateOptions(TrainingOptions, ReadOptions, total=False):
@@ -91,7 +86,7 @@ def _sources(
         return people_in(Path(fleet), cache, reading), (Path(fleet) / SYNTHETIC_LABEL).is_file()
     if isinstance(fleet, Mapping):
         return people_of(fleet), False
-    from heartrelay.synthetic.fleet import SyntheticPerson  # loads scipy.signal
+    from heartrelay.simulation.synthetic.fleet import SyntheticPerson  # loads scipy.signal
 
     return {
         fleet.name(person): SyntheticPerson(fleet, person) for person in range(fleet.people)

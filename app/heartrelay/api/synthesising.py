@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from heartrelay.simulation.people import SYNTHETIC_LABEL
-from heartrelay.synthetic.fleet import SyntheticFleet, write_fleet
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.progress import Progress, silent
+from heartrelay.simulation.synthetic.fleet import SyntheticFleet, write_fleet
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, silent
 
 
 def synth(

@@ -9,7 +9,7 @@ import typer
 
 from heartrelay.cli import commands
 from heartrelay.cli.terminal import prepare_terminal, show_error
-from heartrelay_shared.errors import HeartrelayError
+from heartrelay_shared.basics.errors import HeartrelayError
 
 # Even for plain help, typer would load rich, which is slow, and then print "\[required]".
 typer.core.HAS_RICH = False

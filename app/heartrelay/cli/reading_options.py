@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from heartrelay.cli.options import option_group
-from heartrelay_client.read_options import (
+from heartrelay_client.recordings.read_options import (
     COLUMN_ROLES,
     DateOrder,
     DistanceUnit,

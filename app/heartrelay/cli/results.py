@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from heartrelay import wording
 from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay.reports import wording
 
 if TYPE_CHECKING:
-    from heartrelay_server.result import Result
+    from heartrelay_server.training.result import Result
 
 MOST_NAMES = 10
 
 
 def show_result(result: "Result", out: Path | None, as_json: bool) -> None:
-    from heartrelay.outputs import overview
+    from heartrelay.reports.outputs import overview
 
     if as_json:
         show_json(overview(result))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from heartrelay_shared.progress import Progress, log, silent
+from heartrelay_shared.basics.progress import Progress, log, silent
 
 
 def show(text: str) -> None:

@@ -5,17 +5,15 @@ from typing import Annotated
 import typer
 
 from heartrelay.cli.options import Seed, option_group
-from heartrelay_shared.settings import (
+from heartrelay_shared.model.spec import (
     DEFAULT_LAGS,
     DEFAULT_MODEL,
     Cleaning,
-    EStep,
-    Method,
     ModelKind,
     Noise,
     Specification,
-    Training,
 )
+from heartrelay_shared.model.training import EStep, Method, Training
 
 
 @option_group

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from heartrelay.experiments.paper import mean_and_error
 from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Finding
 from heartrelay.experiments.splits import SETS
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 STANDARD_ERRORS = 2
 SIMILAR_SHARE = 0.01

@@ -5,7 +5,7 @@ Each function takes an array of (chain, draw, quantity), and gives a value for e
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 LARGEST_R_HAT = 1.05
 FEWEST_EFFECTIVE_DRAWS = 100

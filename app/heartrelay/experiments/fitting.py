@@ -11,11 +11,11 @@ import numpy as np
 
 from heartrelay_server.methods.empirical_bayes import TOLERANCE
 from heartrelay_server.methods.m_step import log_hyperprior, maximised
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.e_step import Moments, moments_vector
-from heartrelay_shared.nig import NIG, Statistics
-from heartrelay_shared.settings import Training
-from heartrelay_shared.structure import Regression
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.inference.e_step import Moments, moments_vector
+from heartrelay_shared.inference.nig import NIG, Statistics
+from heartrelay_shared.model.structure import Regression
+from heartrelay_shared.model.training import Training
 
 
 class Coefficients(NamedTuple):

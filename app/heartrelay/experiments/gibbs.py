@@ -21,9 +21,9 @@ from heartrelay.experiments.convergence import (
 )
 from heartrelay.experiments.fitting import Coefficients
 from heartrelay_server.methods.m_step import SHAPE_PENALTY, SMALLEST_NOISE_VARIANCE
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.structure import Regression
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.structure import Regression
 
 CHAINS = 4
 WARM_UP = 80

@@ -6,11 +6,11 @@ from itertools import product
 
 from heartrelay.experiments.fitting import population
 from heartrelay.experiments.results import LagChoice, LagEvidence
-from heartrelay_client.models.arx import Arx
-from heartrelay_client.series import Series
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.progress import Progress, silent
-from heartrelay_shared.structure.arx import arx_structure
+from heartrelay_client.forecast.models.arx import Arx
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.structure.arx import arx_structure
 
 
 def choose_lags(

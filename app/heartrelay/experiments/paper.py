@@ -10,9 +10,9 @@ from heartrelay.experiments.fitting import Coefficients
 from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, Score
 from heartrelay.experiments.runs import RunRows
 from heartrelay.experiments.splits import SETS, Split, drawn
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.progress import Progress
-from heartrelay_shared.structure import Regression
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.progress import Progress
+from heartrelay_shared.model.structure import Regression
 
 REPEATS_PER_BATCH = 50
 

@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from heartrelay_client.models.arx import Arx
-from heartrelay_client.models.parts import Rows
-from heartrelay_client.series import Series
-from heartrelay_shared.arrays import Floats, Ints
-from heartrelay_shared.nig import Statistics
+from heartrelay_client.forecast.models.arx import Arx
+from heartrelay_client.forecast.models.parts import Rows
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.basics.arrays import Floats, Ints
+from heartrelay_shared.inference.nig import Statistics
 
 FOLDS = 20
 

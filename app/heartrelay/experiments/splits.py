@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heartrelay.experiments.runs import FOLDS, RunRows
-from heartrelay_shared.nig import Statistics
+from heartrelay_shared.inference.nig import Statistics
 
 SETS = ("training", "test", "new exercise")
 TRAINING_FOLDS = FOLDS * 4 // 5

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from heartrelay.plots.colours import BLUE, GREY, SKY
 from heartrelay.reports.markup import Html, tag
-from heartrelay_shared.arrays import Floats
+from heartrelay.reports.plots.colours import BLUE, GREY, SKY
+from heartrelay_shared.basics.arrays import Floats
 
 _WIDTH, _HEIGHT = 380, 230
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 368, 10, 188

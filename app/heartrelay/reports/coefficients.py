@@ -6,9 +6,9 @@ import numpy as np
 
 from heartrelay.reports.charts import interval_mark
 from heartrelay.reports.markup import Html, folded, joined, note, table
-from heartrelay_shared.model import Model
-from heartrelay_shared.nig import NIG
-from heartrelay_shared.structure import Regression, structure_of
+from heartrelay_shared.inference.nig import NIG
+from heartrelay_shared.model.structure import Regression, structure_of
+from heartrelay_shared.model.trained import Model
 
 _EXPLANATIONS = {
     "eb": (

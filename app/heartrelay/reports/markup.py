@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
-from heartrelay_shared.files import PathLike, write_atomically
+from heartrelay_shared.basics.files import PathLike, write_atomically
 
 _VOID_TAGS = frozenset({"img", "meta"})
 _ONLY_ITS_OWN_CONTENT = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from heartrelay import wording
+from heartrelay.reports import wording
 from heartrelay.reports.markup import bullets, figures, folded, note, section, write_page
 from heartrelay.reports.run import RunPart
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
 
 
 def write_personal_report(

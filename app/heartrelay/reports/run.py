@@ -9,24 +9,24 @@ from pathlib import PurePath
 import numpy as np
 from matplotlib.figure import Figure
 
-from heartrelay import wording
 from heartrelay.api.cleaning import Cleaning, clean
 from heartrelay.api.predicting import predict
 from heartrelay.api.repairing import repair
 from heartrelay.api.segmenting import Segments, segment
-from heartrelay.plots.cleaning import plot_cleaning
-from heartrelay.plots.forecast import plot_forecast
-from heartrelay.plots.noise import plot_noise_over_time
-from heartrelay.plots.repairs import plot_repair
-from heartrelay.plots.segments import plot_segments
-from heartrelay.plots.style import render
+from heartrelay.reports import wording
 from heartrelay.reports.markup import Html, bullets, folded, joined, note, table, tag
+from heartrelay.reports.plots.cleaning import plot_cleaning
+from heartrelay.reports.plots.forecast import plot_forecast
+from heartrelay.reports.plots.noise import plot_noise_over_time
+from heartrelay.reports.plots.repairs import plot_repair
+from heartrelay.reports.plots.segments import plot_segments
+from heartrelay.reports.plots.style import render
 from heartrelay_client.data.runs import fingerprint
-from heartrelay_client.forecasts import Forecast
-from heartrelay_client.recording import Recording, is_plausible
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.model import Model
-from heartrelay_shared.plurals import counted
+from heartrelay_client.forecast.forecasts import Forecast
+from heartrelay_client.recordings.recording import Recording, is_plausible
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.model.trained import Model
 
 WIDTH_IN, DPI = 4.8, 160
 """At a phone's width, the labels are then about as large as the page's small print."""

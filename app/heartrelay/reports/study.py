@@ -6,15 +6,15 @@ from dataclasses import asdict
 
 import numpy as np
 
-from heartrelay import wording
+from heartrelay.reports import wording
 from heartrelay.reports.charts import line_chart
 from heartrelay.reports.coefficients import coefficient_tables
 from heartrelay.reports.markup import Html, figures, folded, note, section, table, tag, write_page
-from heartrelay_client.step_response import step_response
-from heartrelay_server.result import Result
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.model import Model
-from heartrelay_shared.plurals import counted
+from heartrelay_client.forecast.step_response import step_response
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.model.trained import Model
 
 MOST_NAMES = 500
 EASY_MPS, BRISK_MPS = 2.5, 3.0

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.participant import Participant
-from heartrelay_server.coordinator import Coordinator
 from heartrelay_server.grids.in_process import InProcessGrid
 from heartrelay_server.grids.lossy import LossyGrid
-from heartrelay_server.result import Result
-from heartrelay_shared.progress import log
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.progress import log
 
 
 def grid_of(participants: Mapping[str, Participant]) -> tuple[InProcessGrid, dict[str, int]]:

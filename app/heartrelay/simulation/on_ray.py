@@ -10,16 +10,16 @@ from heartrelay.simulation.owner import Owner
 from heartrelay.simulation.ray_session import ray_session
 from heartrelay.simulation.summaries import Ready
 from heartrelay_client.data.cache import Entry
-from heartrelay_client.data.sources import Source, summary_from_entry, summary_to_entry
+from heartrelay_client.data.person import Source, summary_from_entry, summary_to_entry
 from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.participant import Participant
-from heartrelay_server.coordinator import Coordinator, every_node
 from heartrelay_server.grids.lossy import LossyGrid
-from heartrelay_server.result import Result
-from heartrelay_shared import flower
-from heartrelay_shared.errors import StudyError
-from heartrelay_shared.progress import Progress, log
-from heartrelay_shared.settings import Training
+from heartrelay_server.training.coordinator import Coordinator, every_node
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.progress import Progress, log
+from heartrelay_shared.link import flower
+from heartrelay_shared.model.training import Training
 
 NODES_A_BATCH = 64
 

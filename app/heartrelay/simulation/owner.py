@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from heartrelay.outputs import personal_model_path
-from heartrelay_client.data.sources import Source
+from heartrelay.reports.outputs import personal_model_path
+from heartrelay_client.data.person import Source
 from heartrelay_client.device.participant import Participant
-from heartrelay_client.policy import Policy
-from heartrelay_shared.model import Model
+from heartrelay_client.device.policy import Policy
+from heartrelay_shared.model.trained import Model
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.person import Files
 from heartrelay_client.data.runs import numbered, usable_runs
-from heartrelay_client.data.sources import Files
 from heartrelay_client.data.summary import Summary, summarise
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.recording import Recording
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.progress import log
-from heartrelay_shared.settings import Specification
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.model.spec import Specification
 
 SYNTHETIC_LABEL = "SYNTHETIC.txt"
 """The file that marks a folder as made by `heartrelay synth`."""

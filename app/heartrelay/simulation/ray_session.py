@@ -11,7 +11,7 @@ from pathlib import Path
 
 import grpc
 
-from heartrelay_shared.errors import InputError, StudyError
+from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.link.address import Address
 
 REACH_WITHIN_S = 3.0

@@ -4,14 +4,14 @@ from contextlib import suppress
 from typing import Any
 
 from heartrelay.simulation.in_process import grid_of
-from heartrelay_client.data.sources import Source
+from heartrelay_client.data.person import Source
+from heartrelay_client.device.joining.sent_log import described
 from heartrelay_client.device.participant import Participant
-from heartrelay_client.joining.sent_log import described
-from heartrelay_client.policy import Policy
-from heartrelay_server.coordinator import Coordinator
-from heartrelay_shared.errors import StudyError
-from heartrelay_shared.progress import log, muted
-from heartrelay_shared.settings import Training
+from heartrelay_client.device.policy import Policy
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.progress import log, muted
+from heartrelay_shared.model.training import Training
 
 
 def rehearse(name: str, source: Source, policy: Policy) -> list[dict[str, Any]]:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from heartrelay.parallel import mapped
-from heartrelay_client.data.sources import Source
+from heartrelay.simulation.parallel import mapped
+from heartrelay_client.data.person import Source
 from heartrelay_client.data.summary import Summary
-from heartrelay_shared.progress import Progress
-from heartrelay_shared.settings import Specification, Training
+from heartrelay_shared.basics.progress import Progress
+from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.training import Training
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from math import lgamma
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 MOST_CLUSTERS = 5
 MOST_FITTED_ROWS = 4_000

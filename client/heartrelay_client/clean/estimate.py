@@ -12,9 +12,9 @@ from heartrelay_client.clean.propagation import Belief, smooth
 from heartrelay_client.clean.quality import BLUR, quality_variables
 from heartrelay_client.clean.regression import Regression, regress
 from heartrelay_client.clean.speed import speed_spikes
-from heartrelay_client.recording import Recording, is_plausible
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats, Ints, Mask
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_client.recordings.recording import Recording, is_plausible
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 
 BAND_SDS = 1.959964  # 95%
 USELESS_SD_BPM = 10.0

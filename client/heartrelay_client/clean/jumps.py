@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats, Ints, Mask
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 
 # A jump is over 10 bpm in 1 s, 15 in 5 s or 51 in a minute, and far over the usual change.
 JUMP_BASE_BPM, JUMP_RATE_BPM, JUMP_GROWTH = 8.0, 2.0, 0.75

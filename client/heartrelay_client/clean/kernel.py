@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 DAY_S = 86_400.0
 HARMONICS = 3

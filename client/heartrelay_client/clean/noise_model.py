@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 ROUNDING_SD = 12**-0.5  # sensors report whole beats a minute
 WIDEST_SD = 100.0

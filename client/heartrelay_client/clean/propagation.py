@@ -8,7 +8,7 @@ import numpy as np
 from heartrelay_client.clean.kernel import StateSpace
 from heartrelay_client.clean.noise_model import NoiseModel
 from heartrelay_client.clean.recursions import filter_forward, sweep_backward
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 DAMPING = 0.9
 LEAST_DAMPING = 0.02

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_client.recording import Recording
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
 
 # Actiheart's own: it summarises 16 beats, and counts time in intervals outside this range as lost.
 BEATS_A_READING = 16

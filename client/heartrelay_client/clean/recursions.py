@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from heartrelay_client.clean.kernel import StateSpace
-from heartrelay_client.compiled import compiled
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _fast = compiled(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")

@@ -13,7 +13,7 @@ from heartrelay_client.clean.kernel import DAY_S, DailyRhythm, Kernel, Timeline
 from heartrelay_client.clean.noise_model import NoiseModel
 from heartrelay_client.clean.propagation import Posterior, Sites, filter_sites, infer, propagate
 from heartrelay_client.clean.warp import Warp
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 # Log-normal priors: the median, the standard deviation of the logarithm, and hard limits.
 PRIORS = np.array(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from heartrelay_client.clean.quality import usual_interval
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 FASTEST_SPRINT_MPS = 12.5
 SPIKE_HEIGHT_MPS = 3.0

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heartrelay_client.recording import HIGHEST_BPM, LOWEST_BPM
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
+from heartrelay_shared.basics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 import heartrelay_client
 import heartrelay_shared
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import write_atomically
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import write_atomically
 
 UNUSED_DAYS = 60
 _PACKAGES = [Path(package.__path__[0]) for package in (heartrelay_client, heartrelay_shared)]

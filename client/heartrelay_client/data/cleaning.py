@@ -6,10 +6,10 @@ import numpy as np
 
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
 from heartrelay_client.data.interquartile import interquartile_cleaned
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.series import Series
 from heartrelay_client.repair import with_repaired_heart_rate
-from heartrelay_client.series import Series
-from heartrelay_shared.settings import Cleaning
+from heartrelay_shared.model.spec import Cleaning
 
 
 def cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[Series, list[str]]:
@@ -43,7 +43,7 @@ def _cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[S
 
 def _rejections(rows: Recording, cache: Cache | None) -> Entry:
     key = key_of(
-        code_version("clean/**/*.py", "running_median.py"),
+        code_version("clean/**/*.py", "numerics/*.py", "recordings/*.py"),
         *(rows.elapsed_s, rows.heart_rate_bpm, rows.speed_mps, rows.confidence),
         *(rows.rr_ms, rows.beat_elapsed_s, *rows.auxiliary, *rows.auxiliary.values()),
     )

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from heartrelay_client.recording import Recording
-from heartrelay_client.series import LONGEST_GAP_S, Series
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.series import LONGEST_GAP_S, Series
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 
 def interquartile_cleaned(recording: Recording) -> Series:

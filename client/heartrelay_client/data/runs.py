@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers import read_recordings, select_runs
-from heartrelay_client.recording import Recording, is_plausible
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording, is_plausible
+from heartrelay_shared.basics.errors import InputError
 
 
 def file_key(path: Path, options: ReadOptions) -> str:
@@ -24,7 +24,10 @@ def file_key(path: Path, options: ReadOptions) -> str:
         content = str(error)
     given = sorted((name, value) for name, value in options.items() if value is not None)
     return key_of(
-        code_version("readers/**/*.py", "recording.py", "plurals.py"), str(path), content, given
+        code_version("readers/**/*.py", "recordings/*.py", "basics/plurals.py"),
+        str(path),
+        content,
+        given,
     )
 
 

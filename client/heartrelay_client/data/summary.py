@@ -9,16 +9,16 @@ import numpy as np
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, cleaned
 from heartrelay_client.data.runs import fingerprint
-from heartrelay_client.models import dynamics_of
-from heartrelay_client.models.parts import Rows
+from heartrelay_client.forecast.models import dynamics_of
+from heartrelay_client.forecast.models.parts import Rows
 from heartrelay_client.noise.whitening import whitened
-from heartrelay_client.recording import Recording, is_plausible
-from heartrelay_client.series import Series
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.settings import Specification
-from heartrelay_shared.structure import structure_of
-from heartrelay_shared.structure.parts import Regression
+from heartrelay_client.recordings.recording import Recording, is_plausible
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.structure.parts import Regression
 
 PersonStatistics = tuple[Statistics, ...]
 

@@ -6,17 +6,18 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from heartrelay_client.data.summary import PersonStatistics, Summary
-from heartrelay_client.forecasts import error_sums
-from heartrelay_client.personal import after_training
-from heartrelay_client.policy import Policy
-from heartrelay_shared import terms, wire
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.e_step import moments_vector
+from heartrelay_client.device.policy import Policy
+from heartrelay_client.forecast.forecasts import error_sums
+from heartrelay_client.forecast.personal import after_training
+from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.model import Posteriors
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.settings import Specification
-from heartrelay_shared.structure import structure_of
+from heartrelay_shared.inference.e_step import moments_vector
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.link import wire
+from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.trained import Posteriors
+from heartrelay_shared.queries import terms
 
 MOST_DRAWS = 100_000
 

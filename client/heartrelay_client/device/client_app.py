@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from heartrelay_client.device.participant import Participant
-from heartrelay_shared import flower
+from heartrelay_shared.link import flower
 
 
 def client_app(participant_of: Callable[[flower.Context], Participant]) -> flower.ClientApp:

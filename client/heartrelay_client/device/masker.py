@@ -10,10 +10,10 @@ from typing import Self
 from cryptography.exceptions import InvalidTag
 
 from heartrelay_client.device.refusal import Refusal
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.masking import fixed_point, primitives, threshold
-from heartrelay_shared.wire import InvalidMessage
+from heartrelay_shared.link.wire import InvalidMessage
+from heartrelay_shared.privacy.masking import fixed_point, primitives, threshold
 
 PHASES = ("offer_keys", "share_secrets", "answer", "unmask")
 MOST_NEIGHBOURS = 4096

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from heartrelay_client.data.sources import Source
+from heartrelay_client.data.person import Source
 from heartrelay_client.device.answers import Answers
 from heartrelay_client.device.masker import Masker
+from heartrelay_client.device.policy import Policy
 from heartrelay_client.device.refusal import Refusal
-from heartrelay_client.personal import after_training
-from heartrelay_client.policy import Policy
-from heartrelay_shared import flower, wire
+from heartrelay_client.forecast.personal import after_training
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.model import Model
-from heartrelay_shared.progress import log
-from heartrelay_shared.structure import structure_of
+from heartrelay_shared.link import flower, wire
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.trained import Model
 
 
 @dataclass(eq=False)

@@ -1,6 +1,6 @@
 """A device's way to say no."""
 
-from heartrelay_shared.errors import StudyError
+from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.generated import training_pb2 as pb
 
 

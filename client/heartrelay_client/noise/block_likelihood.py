@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
 from heartrelay_client.noise.spacing import Spacing
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 MOST_COMMON_GAPS = 12
 LEAST_INNOVATION = 1e-10

@@ -10,7 +10,6 @@ import math
 
 from numpy.random import Generator
 
-from heartrelay_client.compiled import compiled
 from heartrelay_client.noise.block_likelihood import Sums, block_likelihood
 from heartrelay_client.noise.laplacian import LOG_LENGTH_LIMIT, LOG_LENGTH_MEAN, LOG_LENGTH_SD
 from heartrelay_client.noise.partition_prior import (
@@ -18,7 +17,8 @@ from heartrelay_client.noise.partition_prior import (
     log_size_factor,
     next_hyperparameters,
 )
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 LOG_SD_SD = 4.0
 """Eq. 20: ln s ~ N(0, 4²), for residuals scaled to a size of 1."""

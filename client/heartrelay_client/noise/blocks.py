@@ -14,7 +14,7 @@ from heartrelay_client.noise.sampling import Metropolis, scattered
 from heartrelay_client.noise.signals import Signal
 from heartrelay_client.noise.spacing import Spacing
 from heartrelay_client.noise.stationary import laplacian_mode
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 PARTITIONS_KEPT = 200
 """Of each chain, for the changepoints and the profile."""

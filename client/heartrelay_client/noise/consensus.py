@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 MOST_COMPARED = 150
 

@@ -3,7 +3,7 @@
 import math
 from typing import Protocol
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 LOG_TWO_PI = math.log(2 * math.pi)
 

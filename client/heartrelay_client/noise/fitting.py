@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from heartrelay_client.noise.noise_options import DEFAULT_SMOOTHNESS, Settings
 from heartrelay_client.noise.posterior import Chains, Posterior
 from heartrelay_client.noise.sampling import r_hat
-from heartrelay_client.noise.settings import DEFAULT_SMOOTHNESS, Settings
 from heartrelay_client.noise.signals import Signal
 from heartrelay_client.noise.stationary import fit_independent, fit_laplacian, fit_smooth
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.progress import Progress
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.progress import Progress
 
 MIXED_BELOW = 1.05
 

@@ -15,12 +15,12 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
 from heartrelay_client.noise.profile import moving_mean
 from heartrelay_client.noise.signals import Parameter
 from heartrelay_client.noise.spacing import usual_step
-from heartrelay_client.series import FASTEST_MPS, LONGEST_GAP_S
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_client.recordings.series import FASTEST_MPS, LONGEST_GAP_S
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 MOVING_MPS = 0.5
 STEEPEST_M_PER_MIN = 60.0

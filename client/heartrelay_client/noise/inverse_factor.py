@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats
 
 _LEAST_VARIANCE = 1e-14
 

@@ -11,7 +11,7 @@ from scipy.linalg.blas import dtbmv
 from scipy.linalg.lapack import dtbtrs
 from scipy.special import kv
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 Kernel = Callable[[Floats], Floats]
 """The correlation at each distance, given in lengths L."""

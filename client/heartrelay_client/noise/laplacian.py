@@ -11,7 +11,7 @@ import numpy as np
 
 from heartrelay_client.noise.covariance import profile_log_likelihood
 from heartrelay_client.noise.spacing import Spacing
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 LOG_LENGTH_MEAN, LOG_LENGTH_SD = -2.4, 4.0
 """The prior of ln L in steps. It is eq. 20's N(−4, 4²) at the paper's step of 0.2."""

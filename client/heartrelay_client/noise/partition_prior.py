@@ -11,8 +11,8 @@ import math
 
 from numpy.random import Generator
 
-from heartrelay_client.compiled import compiled
-from heartrelay_shared.arrays import Ints
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Ints
 
 EXCESS_SHAPE, EXCESS_RATE = 0.01, 100.0
 """b + a ~ Gamma, while a is uniform. Together they expect a single block."""

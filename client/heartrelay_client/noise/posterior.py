@@ -10,8 +10,8 @@ from heartrelay_client.noise.covariance import Covariance, log_likelihood
 from heartrelay_client.noise.profile import NoiseProfile
 from heartrelay_client.noise.sampling import Metropolis, scattered
 from heartrelay_client.noise.signals import Signal
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.progress import Progress, silent
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.progress import Progress, silent
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heartrelay_client.noise.spacing import usual_step
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 PAUSE_STEPS = 10
 """Points further apart than this many usual steps are not neighbours."""

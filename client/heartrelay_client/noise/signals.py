@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heartrelay_client.noise.covariance import Covariance
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 SignalFunction = Callable[..., ArrayLike]
 """Called as `function(times, name=value, ...)`. Returns a value for each time."""

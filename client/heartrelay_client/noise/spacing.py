@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 
 def usual_step(times: Floats) -> float:

@@ -17,8 +17,8 @@ from heartrelay_client.noise.posterior import Chains, Posterior, sample_signal
 from heartrelay_client.noise.profile import NoiseProfile
 from heartrelay_client.noise.signals import Signal
 from heartrelay_client.noise.spacing import Spacing, usual_step
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 if TYPE_CHECKING:
     from heartrelay_client.noise.kernels import Kernel

@@ -20,7 +20,7 @@ from heartrelay_client.noise.varying_kernel import (
 )
 from heartrelay_client.noise.varying_prior import Curves
 from heartrelay_client.noise.varying_start import starting_logs
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 TIMESCALE_STEPS = 200
 """N_c: by default, the noise is expected to change over this many usual steps."""

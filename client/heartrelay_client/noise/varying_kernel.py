@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
 from heartrelay_client.noise.covariance import LOG_TWO_PI, log_likelihood
 from heartrelay_client.noise.inverse_factor import InverseFactor, likelihood_with_gradients
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats
 
 ORDERS = (4, 8, 16, 32, 64, 128)
 SETTLED = 1e-8

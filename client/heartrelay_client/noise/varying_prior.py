@@ -8,7 +8,7 @@ import numpy as np
 
 from heartrelay_client.noise.kernels import BandedCholesky, rbf
 from heartrelay_client.noise.spacing import usual_step
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 ZETA = 0.01
 """The correlation that is left after one timescale."""

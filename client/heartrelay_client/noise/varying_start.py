@@ -6,7 +6,7 @@ import numpy as np
 
 from heartrelay_client.noise.profile import local_correlation, local_variance, moving_mean
 from heartrelay_client.noise.spacing import usual_step
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 LOWEST_CORRELATION, HIGHEST_CORRELATION = 0.05, 0.9999
 """Far below the first the likelihood is flat in L, and a search that started there would stay."""

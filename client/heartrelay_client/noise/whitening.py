@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.models.parts import Rows
+from heartrelay_client.forecast.models.parts import Rows
 from heartrelay_client.noise.covariance import Covariance, rms
 from heartrelay_client.noise.laplacian import Markov, best_log_length
 from heartrelay_client.noise.spacing import Spacing
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.settings import Noise
-from heartrelay_shared.structure.parts import Regression
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.model.spec import Noise
+from heartrelay_shared.model.structure.parts import Regression
 
 ROWS_FOR_A_COEFFICIENT = 5
 LEAST_RESIDUAL_BPM = 1e-6

@@ -1,6 +1,6 @@
 """Files in, recordings out.
 
-`collecting` walks folders and archives, `sources` opens each file and `formats` tells what it is.
+`collecting` walks folders and archives, `opening` opens each file and `formats` tells what it is.
 That format's reader fills in a `Draft`, which `draft.finish` makes a recording. `runs` chooses
 among recordings.
 """

@@ -10,14 +10,14 @@ import numpy as np
 
 from heartrelay_client.readers.draft import Draft, moment, on_one_clock, seconds_of
 from heartrelay_client.readers.motion import METRES, METRES_PER_SECOND
+from heartrelay_client.readers.opening import Source
 from heartrelay_client.readers.problems import NotARecordingError, Notes, UnsafeError
-from heartrelay_client.readers.sources import Source
 from heartrelay_client.readers.sports import DAILY_LIFE, RUNNING, sport_named
 from heartrelay_client.readers.tracks import GPX, read_tracks
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
 
 FORMAT = "Apple Health"
 _HEART_RATE = "HKQuantityTypeIdentifierHeartRate"

@@ -12,8 +12,7 @@ from typing import IO
 
 from heartrelay_client.readers.folders import is_litter, natural_order
 from heartrelay_client.readers.limits import MB, MOST_MEMBERS, refuse_bomb
-from heartrelay_client.readers.problems import UnsafeError, quoted
-from heartrelay_client.readers.sources import (
+from heartrelay_client.readers.opening import (
     ARCHIVE_ERRORS,
     HEAD_BYTES,
     Source,
@@ -21,7 +20,8 @@ from heartrelay_client.readers.sources import (
     one_layer_down,
     without_gzip,
 )
-from heartrelay_shared.errors import InputError
+from heartrelay_client.readers.problems import UnsafeError, quoted
+from heartrelay_shared.basics.errors import InputError
 
 
 class Archive:

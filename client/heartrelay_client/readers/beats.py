@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 CLOCK_SLACK_S = 2.0
 """How late a device may stamp a beat: its clock ticks in seconds, and beats come in batches."""

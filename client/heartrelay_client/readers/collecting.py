@@ -7,26 +7,26 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from heartrelay_client.read_options import ReadOptions, check_options
 from heartrelay_client.readers.archives import Archive, open_archive
 from heartrelay_client.readers.draft import finish
 from heartrelay_client.readers.folders import files_in
 from heartrelay_client.readers.formats import kind_of, read_drafts, tables_in, workbook_drafts
+from heartrelay_client.readers.opening import Source, open_file
 from heartrelay_client.readers.problems import (
     NotARecordingError,
     UnsafeError,
     listed,
     named,
 )
-from heartrelay_client.readers.sources import Source, open_file
 from heartrelay_client.readers.tables.recordings import column_of
 from heartrelay_client.readers.tables.spreadsheets import is_workbook
-from heartrelay_client.recording import Recording
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.plurals import counted
-from heartrelay_shared.progress import log
+from heartrelay_client.recordings.read_options import ReadOptions, check_options
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.progress import log
 
 Opener = Callable[[], AbstractContextManager[Source]]
 

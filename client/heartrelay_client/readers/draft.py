@@ -9,9 +9,9 @@ from heartrelay_client.readers.beats import beat_times
 from heartrelay_client.readers.motion import distance_along, speed_from_distance
 from heartrelay_client.readers.problems import Notes
 from heartrelay_client.readers.sports import sport_named
-from heartrelay_client.recording import Recording
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.plurals import counted
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.plurals import counted
 
 AUXILIARY = (
     "activity",

@@ -3,8 +3,8 @@
 import numpy as np
 
 from heartrelay_client.readers.draft import seconds_of
-from heartrelay_client.recording import Recording
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
 
 ZONE_STEP_S = 900.0
 FARTHEST_ZONE_S = 14 * 3600.0

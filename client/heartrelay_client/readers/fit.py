@@ -20,9 +20,9 @@ from heartrelay_client.readers.fit_messages import (
     parts_of,
 )
 from heartrelay_client.readers.problems import NotARecordingError
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
 
 FORMAT = "FIT"
 FIT_EPOCH_S = 631_065_600

@@ -6,8 +6,8 @@ from heartrelay_client.readers.draft import Draft
 from heartrelay_client.readers.fit_messages import (
     Message,
 )
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.plurals import counted
 
 NEAREST_BEAT_S = 2.5
 

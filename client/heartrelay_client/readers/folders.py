@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from heartrelay_shared.files import PathLike
+from heartrelay_shared.basics.files import PathLike
 
 _LITTER = {"__macosx", "thumbs.db", "desktop.ini", "icon\r", "$recycle.bin", "@eadir"}
 

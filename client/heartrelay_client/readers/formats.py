@@ -6,18 +6,18 @@ A reader is imported when it is first needed, so a plain table loads no FIT prof
 import re
 from collections.abc import Iterator
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.archives import Archive, open_archive
 from heartrelay_client.readers.draft import Draft
+from heartrelay_client.readers.opening import Source
 from heartrelay_client.readers.problems import NotARecordingError, named
-from heartrelay_client.readers.sources import Source
 from heartrelay_client.readers.tables.layout import table_from_bytes, table_from_rows
 from heartrelay_client.readers.tables.recordings import drafts_of
 from heartrelay_client.readers.tables.spreadsheets import is_workbook, sheets_of
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.readers.text import decode, preview
 from heartrelay_client.readers.xml_stream import root_of
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.errors import InputError
 
 _KNOWN = "FIT, TCX, GPX, Polar, Fitbit, Apple Health, RR text, CSV, .xlsx or .ods"
 

@@ -8,7 +8,6 @@ import re
 from datetime import datetime, timedelta
 from typing import Any
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.draft import Draft
 from heartrelay_client.readers.polar_json import (
     ACCESSLINK,
@@ -21,7 +20,8 @@ from heartrelay_client.readers.problems import NotARecordingError, Notes
 from heartrelay_client.readers.tables.numbers import numbers_in
 from heartrelay_client.readers.tables.recordings import drafts_of
 from heartrelay_client.readers.tables.table import MOST_COLUMNS, table_of
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.errors import InputError
 
 FITBIT = "Fitbit JSON"
 _REMARK = re.compile(r"\A\s*(```|//).*|\n```\s*\Z")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048, "yd": 0.9144}

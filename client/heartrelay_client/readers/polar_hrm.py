@@ -11,7 +11,7 @@ from heartrelay_client.readers.motion import METRES, METRES_PER_SECOND
 from heartrelay_client.readers.problems import NotARecordingError, quoted
 from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.table import Table
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.errors import InputError
 
 BEAT_BY_BEAT = "238"
 """The `Interval` of a file of RR intervals."""

@@ -12,8 +12,8 @@ from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.sports import RUNNING
 from heartrelay_client.readers.tables.details import moment_in
 from heartrelay_client.readers.tables.numbers import numbers_in
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 ACCESSLINK, POLAR_EXPORT = "Polar AccessLink JSON", "Polar export JSON"
 _SAMPLE_TYPES = {"0": "heart_rate", "1": "speed", "3": "altitude", "10": "distance", "11": "rr"}

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.errors import InputError
 
 
 class NotARecordingError(InputError):

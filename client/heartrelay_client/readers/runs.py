@@ -4,18 +4,18 @@ from typing import Unpack
 
 import numpy as np
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.collecting import read_recordings
 from heartrelay_client.readers.draft import seconds_of
 from heartrelay_client.readers.duplicates import find_copies, other_sport_of
 from heartrelay_client.readers.folders import natural_order
 from heartrelay_client.readers.problems import listed
 from heartrelay_client.readers.sports import DAILY_LIFE, RUNNING
-from heartrelay_client.recording import Recording
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.plurals import counted
-from heartrelay_shared.progress import log
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.progress import log
 
 
 def read_recording(source: PathLike | Recording, **options: Unpack[ReadOptions]) -> Recording:

@@ -8,11 +8,11 @@ from math import nan
 import numpy as np
 
 from heartrelay_client.readers.draft import Draft, moment, seconds_of
+from heartrelay_client.readers.opening import Source
 from heartrelay_client.readers.problems import NotARecordingError, quoted
-from heartrelay_client.readers.sources import Source
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
 
 _COLUMNS = ("time", "heart_rate", "speed", "altitude", "distance", "latitude", "longitude")
 _TIME, _HEART_RATE, _SPEED, _ALTITUDE, _DISTANCE, _LATITUDE, _LONGITUDE = range(len(_COLUMNS))

@@ -7,8 +7,8 @@ from contextlib import suppress
 from xml.parsers import expat
 
 from heartrelay_client.readers.limits import MB
+from heartrelay_client.readers.opening import Source
 from heartrelay_client.readers.problems import UnsafeError
-from heartrelay_client.readers.sources import Source
 from heartrelay_client.readers.text import unicode_encoding
 
 DEEPEST = 100

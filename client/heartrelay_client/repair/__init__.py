@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from heartrelay_client.recording import Recording
+    from heartrelay_client.recordings.recording import Recording
 
 __all__ = ["with_repaired_heart_rate"]
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from heartrelay_client.readers.beats import beat_times, is_in_seconds
-from heartrelay_client.recording import Recording
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 _LEAST_LOSS_MS = 200.0
 """No beat fits in less, so a smaller jump of the clock is its own error."""

@@ -15,8 +15,8 @@ from heartrelay_client.repair.error_table import (
 )
 from heartrelay_client.repair.exponent import PAPER_LENGTH, block_size, spectrum
 from heartrelay_client.repair.methods import Holes
-from heartrelay_client.repair.settings import METHODS, Method
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.repair.repair_options import METHODS, Method
+from heartrelay_shared.basics.arrays import Floats
 
 TRIAL_METHOD: Method = "S3"
 _EXPONENT_DOUBT = 0.25

@@ -9,9 +9,9 @@ from heartrelay_client.repair.beats import Beats
 from heartrelay_client.repair.detection import detect
 from heartrelay_client.repair.faults import Fault
 from heartrelay_client.repair.methods import Holes, fill
-from heartrelay_client.repair.settings import Detection, Method
-from heartrelay_shared.arrays import Floats, Ints, Mask
-from heartrelay_shared.errors import InputError
+from heartrelay_client.repair.repair_options import Detection, Method
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.errors import InputError
 
 _NEIGHBOURS = 2
 _LEAST_TOLERANCE, _STEPS_TOLERATED = 0.08, 4

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from scipy.ndimage import median_filter
 
-from heartrelay_client.compiled import compiled
+from heartrelay_client.numerics.compiled import compiled
 from heartrelay_client.repair.faults import Fault
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 _SHORTEST_MS, _LONGEST_MS = 200.0, 3000.0
 _FEWEST_INTERVALS = 5

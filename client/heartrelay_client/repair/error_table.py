@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from heartrelay_client.repair.settings import METHODS
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.repair.repair_options import METHODS
+from heartrelay_shared.basics.arrays import Floats
 
 PATH = Path(__file__).with_suffix(".csv")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.repair.beats import Beats
 from heartrelay_client.repair.damage import Damage
-from heartrelay_client.repair.settings import DEFAULT_MAX_GAP
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_client.repair.repair_options import DEFAULT_MAX_GAP
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 
 def repaired_heart_rate(recording: Recording, *, fill: bool) -> Floats:

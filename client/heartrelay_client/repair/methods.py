@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from heartrelay_client.repair.nearest import nearest
-from heartrelay_client.repair.settings import Method
-from heartrelay_shared.arrays import Floats, Ints, Mask
+from heartrelay_client.repair.repair_options import Method
+from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 
 
 class Holes(NamedTuple):

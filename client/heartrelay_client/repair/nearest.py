@@ -9,8 +9,8 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_client.numerics.compiled import compiled
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 _LEAF_SIZE = 48
 _LEVELS_IN_CACHE = 9

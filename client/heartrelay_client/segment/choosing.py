@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from heartrelay_client.segment.crops import Segmentation, crops
 from heartrelay_client.segment.elbow import elbow
 from heartrelay_client.segment.joining import count_turns, join_efforts, least_difference_bpm
+from heartrelay_client.segment.segment_options import Settings
 from heartrelay_client.segment.series import Series
-from heartrelay_client.segment.settings import Settings
 from heartrelay_client.segment.solver import Solver
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.progress import Progress, log, silent
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.progress import Progress, log, silent
 
 _SHORTEST_PHASE_S = 60.0
 _MOST_PHASES = 200

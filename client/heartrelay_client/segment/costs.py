@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 
 class Cost(Protocol):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from heartrelay_client.segment.searches import Split
-from heartrelay_shared.progress import Progress, silent
+from heartrelay_shared.basics.progress import Progress, silent
 
 Search = Callable[[float], Split]
 """Gives the best split for a penalty."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from heartrelay_client.segment.crops import Segmentation
-from heartrelay_client.segment.settings import ElbowRule
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.segment.segment_options import ElbowRule
+from heartrelay_shared.basics.arrays import Floats
 
 _LAVIELLE_THRESHOLD = 0.75
 

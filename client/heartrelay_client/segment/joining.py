@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 _SHARES = np.linspace(0.025, 0.975, 20)
 _LEAST_DIFFERENCE_BPM = (4, 6)

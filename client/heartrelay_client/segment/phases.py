@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from heartrelay_client.recording import Recording, is_plausible
+from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.segment.terrain import height_gained, without_spikes
 from heartrelay_client.segment.timing import seconds_held
 from heartrelay_client.segment.zones import Zones
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 _STANDING_MPS = 0.3
 

@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
+from heartrelay_client.numerics.compiled import compiled
 from heartrelay_client.segment.costs import Cost, cost_between
 from heartrelay_client.segment.sweep import sweep
-from heartrelay_shared.arrays import Ints
+from heartrelay_shared.basics.arrays import Ints
 
 
 class Split(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_client.recording import is_plausible
+from heartrelay_client.recordings.recording import is_plausible
 from heartrelay_client.segment.timing import seconds_held
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 _NEARLY_A_SECOND = 0.9
 _MOST_TICKS_A_READING = 8

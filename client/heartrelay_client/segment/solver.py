@@ -7,9 +7,9 @@ import numpy as np
 from heartrelay_client.segment import costs, screening
 from heartrelay_client.segment.crops import close_in
 from heartrelay_client.segment.searches import Boundaries, Neighbourhoods, Split, pelt
+from heartrelay_client.segment.segment_options import Settings
 from heartrelay_client.segment.series import Series
-from heartrelay_client.segment.settings import Settings
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.errors import InputError
 
 
 class Solver:

@@ -15,9 +15,9 @@ A new group absorbs those that are not over twice its size, so there are about l
 
 import numpy as np
 
-from heartrelay_client.compiled import compiled
+from heartrelay_client.numerics.compiled import compiled
 from heartrelay_client.segment.costs import Cost, cost_between
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 _STEPS_AWAKE = 32
 _MOST_GROUPS = 64

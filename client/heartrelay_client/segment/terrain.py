@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from heartrelay_client.running_median import running_median
-from heartrelay_client.series import FASTEST_MPS
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_client.recordings.series import FASTEST_MPS
+from heartrelay_shared.basics.arrays import Floats
 
 _SPIKE_IN_MEDIANS = 3
 _LEAST_HILL_M = 3.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats, Mask
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_shared.basics.arrays import Floats, Mask
 
 _SHORTEST_PAUSE_S = 30.0
 _PAUSE_IN_SPACINGS = 5

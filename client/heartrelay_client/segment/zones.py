@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.running_median import running_median
-from heartrelay_shared.arrays import Floats, Ints
-from heartrelay_shared.errors import InputError
+from heartrelay_client.numerics.running_median import running_median
+from heartrelay_shared.basics.arrays import Floats, Ints
+from heartrelay_shared.basics.errors import InputError
 
 ZONE_NAMES = ("recovery", "aerobic", "anaerobic", "peak")
 _ZONE_STARTS_PERCENT = np.array([70, 80, 90])

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterable
 
-from heartrelay_shared import flower
+from heartrelay_shared.link import flower
 
 REJECTED = 1000
 """The error code for a device that the grid itself has shut out. Flower's own codes are small."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from heartrelay_server.grids.direct import DirectGrid
-from heartrelay_shared import flower
+from heartrelay_shared.link import flower
 
 
 class InProcessGrid(DirectGrid):

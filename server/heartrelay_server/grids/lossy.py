@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from heartrelay_server.grids.direct import DirectGrid
-from heartrelay_shared import flower
+from heartrelay_shared.link import flower
 
 
 class LossyGrid(DirectGrid):

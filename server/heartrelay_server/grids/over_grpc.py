@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from heartrelay_server.grids.direct import REJECTED, DirectGrid
 from heartrelay_server.study.listener import Listener
 from heartrelay_server.study.switchboard import Call, Person, Rejection
-from heartrelay_shared import flower
+from heartrelay_shared.link import flower
 
 
 class GrpcGrid(DirectGrid):

@@ -2,19 +2,20 @@
 
 from itertools import groupby
 
-from heartrelay_server import checks
-from heartrelay_server.cohort import Cohort
-from heartrelay_server.journal import Step
 from heartrelay_server.methods.m_step import log_hyperprior, maximised
 from heartrelay_server.methods.trained import Trained
-from heartrelay_server.sums import sum_over
-from heartrelay_shared import terms, wire
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.e_step import DRAWS, Moments, moments_vector
+from heartrelay_server.training import checks
+from heartrelay_server.training.cohort import Cohort
+from heartrelay_server.training.journal import Step
+from heartrelay_server.training.sums import sum_over
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.progress import Progress, log
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.model import Posteriors
-from heartrelay_shared.progress import Progress, log
-from heartrelay_shared.structure import structure_of
+from heartrelay_shared.inference.e_step import DRAWS, Moments, moments_vector
+from heartrelay_shared.link import wire
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.trained import Posteriors
+from heartrelay_shared.queries import terms
 
 TOLERANCE = 0.01
 """The loop has converged when a round gains less than this, in nats a person and regression."""

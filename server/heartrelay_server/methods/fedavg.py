@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from heartrelay_server import checks
-from heartrelay_server.cohort import Cohort
-from heartrelay_server.journal import Step
 from heartrelay_server.methods.trained import Trained
-from heartrelay_server.sums import sum_over
-from heartrelay_shared import terms
-from heartrelay_shared.arrays import Floats
+from heartrelay_server.training import checks
+from heartrelay_server.training.cohort import Cohort
+from heartrelay_server.training.journal import Step
+from heartrelay_server.training.sums import sum_over
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.progress import Progress
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.nig import NIG
-from heartrelay_shared.progress import Progress
-from heartrelay_shared.structure import Regression, structure_of
+from heartrelay_shared.inference.nig import NIG
+from heartrelay_shared.model.structure import Regression, structure_of
+from heartrelay_shared.queries import terms
 
 CERTAINTY = 1e6
 """FedAvg gives a point, which a model file holds as a posterior with next to no spread."""

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from heartrelay_shared.e_step import Moments
-from heartrelay_shared.nig import NIG
-from heartrelay_shared.structure import Regression
+from heartrelay_shared.inference.e_step import Moments
+from heartrelay_shared.inference.nig import NIG
+from heartrelay_shared.model.structure import Regression
 
 SHAPE_PENALTY = 0.25
 """λ. With one person it holds a0 near 2, where it would otherwise grow without bound."""

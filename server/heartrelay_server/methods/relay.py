@@ -2,17 +2,18 @@
 
 from collections import deque
 
-from heartrelay_server import checks
-from heartrelay_server.cohort import Cohort
-from heartrelay_server.journal import Step
-from heartrelay_server.masked_sum import masked_sum
 from heartrelay_server.methods.trained import Trained
-from heartrelay_shared import terms, wire
-from heartrelay_shared.arrays import symmetric_from_upper
+from heartrelay_server.training import checks
+from heartrelay_server.training.cohort import Cohort
+from heartrelay_server.training.journal import Step
+from heartrelay_server.training.masked_sum import masked_sum
+from heartrelay_shared.basics.arrays import symmetric_from_upper
+from heartrelay_shared.basics.progress import Progress
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.model import Posteriors
-from heartrelay_shared.progress import Progress
-from heartrelay_shared.structure import structure_of
+from heartrelay_shared.link import wire
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.trained import Posteriors
+from heartrelay_shared.queries import terms
 
 
 def relay(cohort: Cohort, progress: Progress) -> Trained:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from heartrelay_shared.model import Posteriors
+from heartrelay_shared.model.trained import Posteriors
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from pathlib import Path
 from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.store import STORE_FILE, address_of, create_store, opened_store
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import PathLike
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import Invitation, load_invitation
-from heartrelay_shared.settings import require_whole
 
 LONGEST_NAME = 100
 MOST_PARTICIPANTS = 100_000

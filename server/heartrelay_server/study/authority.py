@@ -12,8 +12,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import write_atomically
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.address import Address
 

@@ -4,18 +4,18 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from heartrelay_server.coordinator import Coordinator
 from heartrelay_server.grids.over_grpc import GrpcGrid
-from heartrelay_server.result import Result
 from heartrelay_server.study.listener import Listener, listening
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.store import opened_store
 from heartrelay_server.study.stored_journal import StoredJournal
-from heartrelay_shared.errors import StudyError
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.locks import sole_use
+from heartrelay_shared.basics.progress import Progress, log
 from heartrelay_shared.link.address import Address
-from heartrelay_shared.link.channels import LONGEST_BACKOFF_S
-from heartrelay_shared.locks import sole_use
-from heartrelay_shared.progress import Progress, log
+from heartrelay_shared.link.connections import LONGEST_BACKOFF_S
 
 POLL_S = 0.02
 RETURN_S = 2 * LONGEST_BACKOFF_S

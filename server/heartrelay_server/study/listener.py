@@ -20,14 +20,14 @@ from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.service import Service
 from heartrelay_server.study.store import address_of, opened_store
 from heartrelay_server.study.switchboard import Call, Outcome, Person, Switchboard
-from heartrelay_shared.errors import StudyError
-from heartrelay_shared.link import channels
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.link import connections
 from heartrelay_shared.link.address import Address
 
 WATCH_INTERVAL_S = 0.25
 FAREWELL_S = 2.0
 _OPTIONS = (
-    *channels.OPTIONS,
+    *connections.OPTIONS,
     ("grpc.so_reuseport", 0),  # two servers would otherwise share a port, and the devices
     # A connection that proves nothing, or asks nothing, is soon closed.
     ("grpc.server_handshake_timeout_ms", 10_000),

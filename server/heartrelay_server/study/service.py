@@ -10,10 +10,9 @@ from grpc import StatusCode
 from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Device, Roster
 from heartrelay_server.study.switchboard import Link, Rejection, Switchboard
-from heartrelay_shared import wire
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import study_pb2 as pb
-from heartrelay_shared.link import keys
-from heartrelay_shared.progress import log
+from heartrelay_shared.link import keys, wire
 
 HELLO_TIMEOUT_S = 30.0
 Context = grpc.aio.ServicerContext[Any, Any]

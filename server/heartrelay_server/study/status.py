@@ -12,10 +12,10 @@ from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Device, Roster
 from heartrelay_server.study.store import address_of, opened_store
 from heartrelay_server.study.stored_journal import StoredJournal
-from heartrelay_shared.errors import StudyError
-from heartrelay_shared.files import PathLike
-from heartrelay_shared.link.channels import open_channel
-from heartrelay_shared.locks import is_in_use
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.locks import is_in_use
+from heartrelay_shared.link.connections import open_channel
 
 HEALTH_TIMEOUT_S = 5.0
 DeviceState = Literal["invited", "enrolled", "connected", "revoked"]

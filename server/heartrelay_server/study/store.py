@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.files import write_atomically
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.link.address import Address
 
 FORMAT = 1

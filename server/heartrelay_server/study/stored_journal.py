@@ -4,14 +4,14 @@ import json
 from dataclasses import asdict
 from typing import Any, Self
 
-from heartrelay_server.journal import Journal, Step
-from heartrelay_server.result import Result, training_from_json
 from heartrelay_server.study.store import Store
-from heartrelay_shared import wire
+from heartrelay_server.training.journal import Journal, Step
+from heartrelay_server.training.result import Result, training_from_json
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.model import Posteriors
-from heartrelay_shared.progress import log
-from heartrelay_shared.settings import Training
+from heartrelay_shared.link import wire
+from heartrelay_shared.model.trained import Posteriors
+from heartrelay_shared.model.training import Training
 
 
 class StoredJournal(Journal):

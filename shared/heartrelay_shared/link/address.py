@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.errors import InputError
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)\w[\w-]*(\.\w[\w-]*)*", re.ASCII)
 

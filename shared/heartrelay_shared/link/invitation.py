@@ -3,8 +3,8 @@
 import json
 from dataclasses import dataclass
 
-from heartrelay_shared.files import PathLike, write_atomically
-from heartrelay_shared.json_files import opened_json
+from heartrelay_shared.basics.files import PathLike, write_atomically
+from heartrelay_shared.basics.json_files import opened_json
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.address import Address
 

@@ -7,7 +7,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import iv, logsumexp
 
 from heartrelay_client.clean.kernel import DAY_S, ENVELOPE_DECAY, ENVELOPE_TURN, HARMONICS, Kernel
-from heartrelay_shared.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats
 
 
 class Dense(NamedTuple):

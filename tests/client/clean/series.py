@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 from heartrelay_client.clean.kernel import DAY_S, DailyRhythm, Kernel
 from heartrelay_client.clean.noise_model import NoiseModel
 from heartrelay_client.clean.quality import EXTREME_COLUMNS
-from heartrelay_client.recording import Recording
-from heartrelay_shared.arrays import Floats
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arrays import Floats
 from tests.client.clean.dense import covariance
 
 SHORT = Kernel(8.0, 400.0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heartrelay_client.clean.quality import EXTREME_COLUMNS, BeatSummary, quality_variables
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.recording import Recording
 
 MINUTES = np.array([30.0, 90.0, 150.0])
 

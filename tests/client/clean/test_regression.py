@@ -8,7 +8,7 @@ from heartrelay_client.clean.kernel import Timeline
 from heartrelay_client.clean.propagation import Sites, infer
 from heartrelay_client.clean.regression import SiteEvidence, regress
 from heartrelay_client.clean.warp import Warp
-from heartrelay_client.running_median import running_median
+from heartrelay_client.numerics.running_median import running_median
 from tests.client.clean.series import DAILY, SHORT, days, drawn
 
 

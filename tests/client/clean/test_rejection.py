@@ -13,7 +13,7 @@ from heartrelay_client.clean import (
     reject_bad_readings,
 )
 from heartrelay_client.readers import read_recording
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.recording import Recording
 from tests.client.clean.series import days, run
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay_client.data import sources
+from heartrelay_client.data import person
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.device.participant import Participant
-from heartrelay_shared import flower, wire
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.structure import structure_of
+from heartrelay_shared.link import flower, wire
+from heartrelay_shared.model.structure import structure_of
 from tests.federation import fleet, participant, rows_of, train, training
 
 
@@ -74,7 +74,7 @@ def test_files_are_read_once_and_a_new_run_costs_only_its_own_reading(tmp_path, 
     latest.rename(tmp_path / "later.csv")
 
     def train_once():
-        return train({"a": Participant(sources.Files(folder, Cache(tmp_path / "cache")))})
+        return train({"a": Participant(person.Files(folder, Cache(tmp_path / "cache")))})
 
     before = train_once()
     assert before.rounds > 1

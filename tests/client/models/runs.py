@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 import heartrelay
-from heartrelay_client.recording import Recording
+from heartrelay_client.recordings.recording import Recording
 
 
 @cache

@@ -2,10 +2,10 @@ import numpy as np
 from scipy import stats
 
 from heartrelay_client.data.interquartile import interquartile_cleaned
-from heartrelay_client.models.arx import STARTING_BPM, Arx
-from heartrelay_client.recording import Recording
-from heartrelay_client.series import Series
-from heartrelay_shared.nig import NIG
+from heartrelay_client.forecast.models.arx import STARTING_BPM, Arx
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.inference.nig import NIG
 
 MEAN = np.array([6.0, 0.7, 0.22, 1.5, 0.5])
 POSTERIOR = NIG.from_precision(MEAN, np.diag([1e3, 1e8, 1e8, 1e4, 1e4]), 40.0, 60.0)

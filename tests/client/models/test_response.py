@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay_client.models.response import Response
-from heartrelay_client.models.response.filters import filtered
-from heartrelay_client.recording import Recording
-from heartrelay_client.series import Series
-from heartrelay_client.step_response import step_response
-from heartrelay_shared.nig import NIG, Statistics
-from heartrelay_shared.structure.response import RESPONSE
+from heartrelay_client.forecast.models.response import Response
+from heartrelay_client.forecast.models.response.filters import filtered
+from heartrelay_client.forecast.step_response import step_response
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.inference.nig import NIG, Statistics
+from heartrelay_shared.model.structure.response import RESPONSE
 from tests.client.models.runs import bands, model_of, ragged_run
 
 SAMPLES = Path(__file__).parents[2] / "samples"

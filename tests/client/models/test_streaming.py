@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay_client.forecasts import forecast
-from heartrelay_client.recording import Recording
-from heartrelay_client.series import Series
+from heartrelay_client.forecast.forecasts import forecast
+from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.series import Series
 from tests.client.models.runs import bands, model_of, ragged_run
 
 MODELS = [

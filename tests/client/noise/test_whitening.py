@@ -6,11 +6,11 @@ import pytest
 
 import heartrelay
 from examples.logistic import autoregressive
-from heartrelay_client.models.parts import Rows
+from heartrelay_client.forecast.models.parts import Rows
 from heartrelay_client.noise.whitening import whitened
-from heartrelay_shared.nig import Statistics
-from heartrelay_shared.structure.parts import Regression
-from heartrelay_shared.structure.response import RESPONSE
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.structure.parts import Regression
+from heartrelay_shared.model.structure.response import RESPONSE
 
 LINE = Regression("line", ("intercept", "slope"), (1, 1))
 TRUTH = np.array([150.0, 5.0])

@@ -7,7 +7,7 @@ from benchmarks.repair_paper_accuracy import simulate
 from benchmarks.repair_signals import DISTRIBUTIONS, deleted, fractal
 from heartrelay_client.repair.choosing import Situation
 from heartrelay_client.repair.error_table import PATH, as_csv, simulated_errors
-from heartrelay_client.repair.settings import METHODS
+from heartrelay_client.repair.repair_options import METHODS
 
 GAUSSIAN = Situation(1024, 0, 0.1, exponent=1.0, skewness=0, excess_kurtosis=0)
 

@@ -8,9 +8,9 @@ import typer
 from heartrelay.cli.options import AsJson, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import refuse_overwrite
-from heartrelay_shared.progress import log
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import refuse_overwrite
+from heartrelay_shared.basics.progress import log
 
 if TYPE_CHECKING:
     from heartrelay.api.cleaning import Cleaning
@@ -42,7 +42,7 @@ def command(
     Example: heartrelay clean run.fit --out clean.csv --plot clean.png
     """
     from heartrelay.api.cleaning import clean
-    from heartrelay.tables import write_csv
+    from heartrelay.reports.tables import write_csv
     from heartrelay_client.readers import read_recording
 
     refuse_overwrite(out, file)
@@ -57,8 +57,8 @@ def command(
         estimated = {name: getattr(cleaning, name).round(3) for name in ESTIMATED_COLUMNS}
         write_csv(out, measured | estimated)
     if plot:
-        from heartrelay.plots.cleaning import plot_cleaning
-        from heartrelay.plots.style import save
+        from heartrelay.reports.plots.cleaning import plot_cleaning
+        from heartrelay.reports.plots.style import save
 
         refuse_overwrite(plot, out)
         save(plot_cleaning(cleaning), plot)

@@ -9,9 +9,10 @@ import typer
 from heartrelay.cli.options import AsJson, Seed
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import write_atomically
-from heartrelay_shared.settings import DEFAULT_LAGS, Cleaning, EStep
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import write_atomically
+from heartrelay_shared.model.spec import DEFAULT_LAGS, Cleaning
+from heartrelay_shared.model.training import EStep
 
 if TYPE_CHECKING:
     from heartrelay.experiments.results import Evaluation
@@ -42,7 +43,7 @@ def command(
     Example: heartrelay evaluate fleet --runs 10 --repeats 100 --out evaluation
     """
     from heartrelay.api.evaluating import evaluate
-    from heartrelay.outputs import require_writable
+    from heartrelay.reports.outputs import require_writable
 
     if out:
         require_writable(out)
@@ -73,8 +74,8 @@ def command(
 
 def _write(evaluation: "Evaluation", out: Path) -> None:
     from heartrelay.experiments.results import EXPERIMENTS
-    from heartrelay.plots.evaluation import plot_evaluation
-    from heartrelay.plots.style import save
+    from heartrelay.reports.plots.evaluation import plot_evaluation
+    from heartrelay.reports.plots.style import save
 
     write_atomically(out / "evaluation.json", json.dumps(evaluation.to_json(), indent=1) + "\n")
     for experiment in EXPERIMENTS:

@@ -7,8 +7,8 @@ import typer
 from heartrelay.cli.options import AsJson
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.plurals import counted
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.plurals import counted
 
 if TYPE_CHECKING:
     from heartrelay.api.reading import RecordingSummary

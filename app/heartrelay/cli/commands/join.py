@@ -7,9 +7,9 @@ import typer
 from heartrelay.cli.options import AsJson, MinRows
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json
-from heartrelay_client.policy import Policy
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.plurals import counted
+from heartrelay_client.device.policy import Policy
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.plurals import counted
 
 
 @with_reading_options
@@ -55,7 +55,7 @@ def command(
     """
     import heartrelay
     from heartrelay.api.joining import state_folder
-    from heartrelay.outputs import personal_model_path
+    from heartrelay.reports.outputs import personal_model_path
     from heartrelay_shared.link.invitation import load_invitation
 
     policy = Policy(

@@ -9,15 +9,15 @@ import typer
 from heartrelay.cli.options import AsJson, Plot, Seed
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
-from heartrelay_client.noise.settings import (
+from heartrelay_client.noise.noise_options import (
     DEFAULT_CHAINS,
     DEFAULT_NOISE,
     DEFAULT_SWEEPS,
     NoiseModel,
 )
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import refuse_overwrite
-from heartrelay_shared.progress import log
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import refuse_overwrite
+from heartrelay_shared.basics.progress import log
 
 if TYPE_CHECKING:
     from heartrelay.api.noise_fitting import NoiseFit
@@ -59,7 +59,7 @@ def command(
     Example: heartrelay noise run.fit --plot noise.png
     """
     from heartrelay.api import noise_fitting
-    from heartrelay.tables import write_csv
+    from heartrelay.reports.tables import write_csv
 
     refuse_overwrite(out, file)
     refuse_overwrite(plot, file)
@@ -81,8 +81,8 @@ def command(
     if out:
         write_csv(out, _columns(fit))
     if plot:
-        from heartrelay.plots.noise import plot_noise
-        from heartrelay.plots.style import save
+        from heartrelay.reports.plots.noise import plot_noise
+        from heartrelay.reports.plots.style import save
 
         refuse_overwrite(plot, out)
         save(plot_noise(fit), plot)

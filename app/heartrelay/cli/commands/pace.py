@@ -8,13 +8,13 @@ import typer
 from heartrelay.cli.options import AsJson, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay.wording import clock
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import refuse_overwrite
-from heartrelay_shared.progress import log
+from heartrelay.reports.wording import clock
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import refuse_overwrite
+from heartrelay_shared.basics.progress import log
 
 if TYPE_CHECKING:
-    from heartrelay_client.pacing.splits import Pacing
+    from heartrelay_client.forecast.pacing.splits import Pacing
 
 
 @with_reading_options
@@ -35,7 +35,7 @@ def command(
     Example: heartrelay pace me.json route.gpx --target 150 --plot pace.png
     """
     from heartrelay.api.pacing import pace
-    from heartrelay.tables import write_csv
+    from heartrelay.reports.tables import write_csv
 
     refuse_overwrite(out, model, route)
     refuse_overwrite(plot, model, route)
@@ -43,8 +43,8 @@ def command(
     if out:
         write_csv(out, vars(pacing.splits), decimals=2)
     if plot:
-        from heartrelay.plots.pacing import plot_pacing
-        from heartrelay.plots.style import save
+        from heartrelay.reports.plots.pacing import plot_pacing
+        from heartrelay.reports.plots.style import save
 
         refuse_overwrite(plot, out)
         save(plot_pacing(pacing), plot)

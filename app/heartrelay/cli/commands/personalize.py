@@ -6,9 +6,9 @@ import typer
 from heartrelay.cli.options import AsJson
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import refuse_overwrite
-from heartrelay_shared.plurals import counted
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import refuse_overwrite
+from heartrelay_shared.basics.plurals import counted
 
 
 @with_reading_options

@@ -6,9 +6,9 @@ import typer
 from heartrelay.cli.options import AsJson, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_shared.files import refuse_overwrite
-from heartrelay_shared.plurals import counted
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import refuse_overwrite
+from heartrelay_shared.basics.plurals import counted
 
 
 @with_reading_options
@@ -33,7 +33,7 @@ def command(
     Example: heartrelay predict me.json run.fit --horizon 60 --out forecast.csv --plot forecast.png
     """
     import heartrelay
-    from heartrelay.tables import write_csv
+    from heartrelay.reports.tables import write_csv
 
     refuse_overwrite(out, model, run)
     refuse_overwrite(plot, model, run)
@@ -41,8 +41,8 @@ def command(
     if out:
         write_csv(out, vars(forecast), decimals=4)
     if plot:
-        from heartrelay.plots.forecast import plot_forecast
-        from heartrelay.plots.style import save
+        from heartrelay.reports.plots.forecast import plot_forecast
+        from heartrelay.reports.plots.style import save
 
         refuse_overwrite(plot, out)
         save(plot_forecast(forecast, horizon_s=horizon), plot)

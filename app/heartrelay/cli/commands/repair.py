@@ -9,15 +9,15 @@ import typer
 from heartrelay.cli.options import AsJson, Plot, Seed
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.repair.settings import (
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.repair.repair_options import (
     DEFAULT_MAX_GAP,
     LARGEST_MAX_GAP,
     Detection,
     MethodOrAuto,
 )
-from heartrelay_shared.files import refuse_overwrite
-from heartrelay_shared.progress import log
+from heartrelay_shared.basics.files import refuse_overwrite
+from heartrelay_shared.basics.progress import log
 
 if TYPE_CHECKING:
     from heartrelay.api.repairing import Repair
@@ -79,7 +79,7 @@ def command(
     Example: heartrelay repair beats.txt --out repaired.csv --plot repaired.png
     """
     from heartrelay.api.repairing import repair
-    from heartrelay.tables import write_csv
+    from heartrelay.reports.tables import write_csv
 
     refuse_overwrite(out, file)
     refuse_overwrite(plot, file)
@@ -94,8 +94,8 @@ def command(
         rr_ms[result.repaired] = rr_ms[result.repaired].round(6)
         write_csv(out, {"rr_ms": rr_ms, "repaired": result.repaired} | more)
     if plot:
-        from heartrelay.plots.repairs import plot_repair
-        from heartrelay.plots.style import save
+        from heartrelay.reports.plots.repairs import plot_repair
+        from heartrelay.reports.plots.style import save
 
         refuse_overwrite(plot, out)
         save(plot_repair(result), plot)

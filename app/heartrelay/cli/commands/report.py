@@ -6,7 +6,7 @@ import typer
 from heartrelay.cli.options import AsJson, MaxHr
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json
-from heartrelay_client.read_options import ReadOptions
+from heartrelay_client.recordings.read_options import ReadOptions
 
 
 @with_reading_options

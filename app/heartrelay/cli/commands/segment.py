@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
 
-from heartrelay import wording
 from heartrelay.cli.options import AsJson, MaxHr, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
-from heartrelay_client.read_options import ReadOptions
-from heartrelay_client.segment.settings import CostName, ElbowRule, SearchName
-from heartrelay_shared.files import refuse_overwrite
+from heartrelay.reports import wording
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.segment.segment_options import CostName, ElbowRule, SearchName
+from heartrelay_shared.basics.files import refuse_overwrite
 
 if TYPE_CHECKING:
     from heartrelay.api.segmenting import Segments
@@ -88,8 +88,8 @@ def command(
             **reading,
         )
     if plot is not None:
-        from heartrelay.plots.segments import plot_segments
-        from heartrelay.plots.style import save
+        from heartrelay.reports.plots.segments import plot_segments
+        from heartrelay.reports.plots.style import save
 
         save(plot_segments(result), plot)
     if as_json:

@@ -7,8 +7,8 @@ from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.results import show_result
 from heartrelay.cli.terminal import progress_bars
 from heartrelay.cli.training_options import with_training_options
-from heartrelay_server.patience import Patience
-from heartrelay_shared.settings import TrainingOptions
+from heartrelay_server.training.patience import Patience
+from heartrelay_shared.model.training import TrainingOptions
 
 
 @with_training_options

@@ -9,9 +9,9 @@ from heartrelay.cli.results import show_result
 from heartrelay.cli.synthetic_options import Faults, Minutes, Runs, given
 from heartrelay.cli.terminal import progress_bars
 from heartrelay.cli.training_options import with_training_options
-from heartrelay_client.policy import Policy
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.settings import Engine
+from heartrelay_client.device.policy import Policy
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.training import Engine
 
 
 @with_reading_options

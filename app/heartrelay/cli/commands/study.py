@@ -7,7 +7,7 @@ import typer
 import heartrelay
 from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.plurals import counted
 
 if TYPE_CHECKING:
     from heartrelay_server.study.status import TrainingStatus

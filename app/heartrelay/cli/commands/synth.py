@@ -6,7 +6,7 @@ import typer
 from heartrelay.cli.options import AsJson, Seed
 from heartrelay.cli.synthetic_options import Faults, Minutes, Runs, given
 from heartrelay.cli.terminal import progress_bars, show, show_json
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.plurals import counted
 
 
 def command(

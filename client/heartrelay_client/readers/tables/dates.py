@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from heartrelay_client.read_options import DateOrder
 from heartrelay_client.readers.tables.headers import words_of
+from heartrelay_client.recordings.read_options import DateOrder
 
 _MONTH_NAMES = (
     "jan ene gen", "feb fev", "mar mrz maer mrt", "apr avr abr", "may mai mei mag maj",

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from datetime import datetime
 
-from heartrelay_client.read_options import DateOrder, ReadOptions
 from heartrelay_client.readers.draft import moment
 from heartrelay_client.readers.tables.headers import Meaning, squashed
 from heartrelay_client.readers.tables.roles import (
@@ -11,7 +10,8 @@ from heartrelay_client.readers.tables.roles import (
 )
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.readers.tables.times import read_times
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import DateOrder, ReadOptions
+from heartrelay_shared.basics.errors import InputError
 
 
 def details_above(table: Table) -> dict[str, str]:

@@ -11,8 +11,8 @@ from heartrelay_client.readers.tables.roles import (
     Column,
 )
 from heartrelay_client.readers.tables.table import Table
-from heartrelay_shared.arrays import Ints
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.arrays import Ints
+from heartrelay_shared.basics.errors import InputError
 
 MOST_RECORDINGS = 20_000
 

@@ -20,8 +20,8 @@ from heartrelay_client.readers.tables.rows import (
 from heartrelay_client.readers.tables.separators import SPACES, find_separator, split_rows
 from heartrelay_client.readers.tables.table import Row, Table
 from heartrelay_client.readers.text import CODE_PAGES, decode, is_unicode
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
 
 SEARCHED_LINES = 200
 

@@ -12,9 +12,9 @@ from heartrelay_client.readers.tables.headers import is_unit
 from heartrelay_client.readers.tables.missing import is_failure, is_missing
 from heartrelay_client.readers.tables.plain import PlainColumn
 from heartrelay_client.readers.tables.table import Table, table_of
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.plurals import counted
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
 
 LARGEST = 1e100
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*+|[.,]\d++)(?:[eE][-+]?\d++)?)\s*+(\D.{0,15})?")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from heartrelay_client.readers.tables.rows import header_score, is_data
 from heartrelay_client.readers.tables.table import MOST_COLUMNS, Table
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 WIDEST_CELL = 15
 """Up to 15 digits fit a float exactly, so one division rounds just as `float` does."""

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.draft import Draft
 from heartrelay_client.readers.problems import NotARecordingError, Notes, listed
 from heartrelay_client.readers.tables.details import (
@@ -31,9 +30,10 @@ from heartrelay_client.readers.tables.time_columns import times_of
 from heartrelay_client.readers.tables.timeline import timeline
 from heartrelay_client.readers.tables.times import Times
 from heartrelay_client.readers.tables.units import read_intervals, read_measurements
-from heartrelay_shared.arrays import Floats, Ints
-from heartrelay_shared.errors import InputError
-from heartrelay_shared.plurals import counted
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.arrays import Floats, Ints
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
 
 
 def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[Draft]:

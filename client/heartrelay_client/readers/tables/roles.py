@@ -6,7 +6,6 @@ from itertools import islice
 
 import numpy as np
 
-from heartrelay_client.read_options import COLUMN_ROLES, ReadOptions
 from heartrelay_client.readers.problems import listed, quoted
 from heartrelay_client.readers.tables.headers import (
     MEASURES,
@@ -20,7 +19,8 @@ from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.numbers import is_empty, read_numbers
 from heartrelay_client.readers.tables.separators import SPACES
 from heartrelay_client.readers.tables.table import Table
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import COLUMN_ROLES, ReadOptions
+from heartrelay_shared.basics.errors import InputError
 
 FITABASE, ACTIVITY_LIST = "Fitabase CSV", "list of activities"
 _LAYOUTS = {

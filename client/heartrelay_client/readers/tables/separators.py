@@ -8,7 +8,7 @@ from heartrelay_client.readers.tables.rows import (
     header_score,
 )
 from heartrelay_client.readers.tables.table import Row
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.errors import InputError
 
 SPACES, _NONE = " ", "\0"  # decoded text has no NUL, so that separator leaves a line whole
 

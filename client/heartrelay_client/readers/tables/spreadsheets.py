@@ -9,7 +9,7 @@ from heartrelay_client.readers.limits import MB, MOST_BYTES_IN_MEMORY
 from heartrelay_client.readers.problems import UnsafeError
 from heartrelay_client.readers.tables.table import MOST_COLUMNS, Row
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
-from heartrelay_shared.errors import InputError
+from heartrelay_shared.basics.errors import InputError
 
 MOST_CELLS = 30_000_000
 MOST_ROWS = 2**20

@@ -7,7 +7,6 @@ from datetime import timedelta
 
 import numpy as np
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.draft import EPOCH
 from heartrelay_client.readers.tables.groups import filled_down
 from heartrelay_client.readers.tables.missing import is_missing
@@ -18,7 +17,8 @@ from heartrelay_client.readers.tables.roles import (
 )
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.readers.tables.times import DAY_S, SPREADSHEET_1970, Times, read_times
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.errors import InputError
 
 
 def times_of(

@@ -7,7 +7,7 @@ import numpy as np
 from heartrelay_client.readers.draft import moment
 from heartrelay_client.readers.problems import Notes
 from heartrelay_client.readers.tables.times import DAY_S, Times
-from heartrelay_shared.arrays import Floats, Ints
+from heartrelay_shared.basics.arrays import Floats, Ints
 
 HOUR_S = 3600.0
 _SUNDAY = 6

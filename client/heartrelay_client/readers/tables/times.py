@@ -9,7 +9,6 @@ from typing import Literal
 
 import numpy as np
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.draft import seconds_of
 from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.tables.dates import possible_days
@@ -17,8 +16,9 @@ from heartrelay_client.readers.tables.headers import Meaning, unit_named
 from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.table import Table
-from heartrelay_shared.arrays import Floats
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
 
 DAY_S = 86_400.0
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from heartrelay_client.read_options import ReadOptions
 from heartrelay_client.readers.beats import is_in_seconds
 from heartrelay_client.readers.draft import AUXILIARY
 from heartrelay_client.readers.motion import (
@@ -20,8 +19,9 @@ from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.plain import PlainColumn
 from heartrelay_client.readers.tables.roles import Column, is_numeric
 from heartrelay_client.readers.tables.table import Table
-from heartrelay_shared.arrays import Floats, Ints
-from heartrelay_shared.errors import InputError
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.arrays import Floats, Ints
+from heartrelay_shared.basics.errors import InputError
 
 _PACE = re.compile(r"\s*(?:(\d{1,3}):)?(\d{1,4})[:'′’](\d\d(?:[.,]\d+)?)[\"″”']*(\D*)")
 _PACE_UNITS = ("min/km", "min/mi")

@@ -1,0 +1,41 @@
+"""The folder that a training leaves behind."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import write_atomically
+
+if TYPE_CHECKING:
+    from heartrelay_server.training.result import Result
+
+
+def require_writable(out: Path) -> None:
+    """Fail before a long training, not after it."""
+    nearest = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{out}: cannot be written, as {nearest} is not a writable folder")
+
+
+def write_outputs(result: "Result", out: Path) -> None:
+    from heartrelay.reports.study import write_study_report
+
+    result.model.save(out / "model.json")
+    write_atomically(out / "result.json", json.dumps(overview(result), indent=1) + "\n")
+    write_study_report(result, out / "report.html")
+
+
+def overview(result: "Result") -> dict[str, object]:
+    """The result without its model, which has a file of its own."""
+    return {name: value for name, value in result.to_json().items() if name != "model"}
+
+
+def personal_model_path(folder: Path, name: str | None) -> Path:
+    """With no name, that of a device's only person. A separator must not lead out of the folder."""
+    if name is None:
+        return folder / "model.json"
+    safe = "".join(quote(c, safe="") if c in "/\\\0%" else c for c in name)
+    return folder / "personal" / f"{safe}.json"

@@ -1,0 +1,79 @@
+"""Where a device gets its summary from."""
+
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Protocol
+
+from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.runs import file_key, read_files, usable_runs
+from heartrelay_client.data.summary import Summary, summarise
+from heartrelay_client.readers import files_in
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.spec import Specification
+
+
+class Source(Protocol):
+    def cached(self, specification: Specification, holdout: float) -> Summary | None:
+        """The summary, if it can be had with next to no work."""
+
+    def summary(self, specification: Specification, holdout: float) -> Summary: ...
+
+
+@dataclass(frozen=True)
+class Files:
+    """One person's file, or folder of files."""
+
+    path: Path
+    cache: Cache = field(default_factory=Cache)
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+    def cached(self, specification: Specification, holdout: float) -> Summary | None:
+        entry = self.cache.load(self._key(files_in(self.path), specification, holdout))
+        return summary_from_entry(entry) if entry else None
+
+    def summary(self, specification: Specification, holdout: float) -> Summary:
+        files = files_in(self.path)
+        key = self._key(files, specification, holdout)
+        if entry := self.cache.load(key):
+            return summary_from_entry(entry)
+        recordings, unreadable = read_files(files, self.options, self.cache)
+        runs, left_out = usable_runs(recordings)
+        summary = summarise(runs, specification, holdout, self.cache)
+        summary = replace(summary, notices=(*unreadable, *left_out, *summary.notices))
+        self.cache.store(key, summary_to_entry(summary))
+        return summary
+
+    def _key(self, files: list[Path], specification: Specification, holdout: float) -> str:
+        contents = [file_key(path, self.options) for path in files]
+        return key_of(code_version("**/*.py"), contents, specification, float(holdout))
+
+
+def summary_to_entry(summary: Summary) -> Entry:
+    held_out = list(summary.held_out)
+    facts = {
+        "counts": [(data.weight, data.rows) for data in summary.statistics],
+        "runs": summary.runs,
+        "mean_bpm": summary.mean_bpm,
+        "held_out": len(held_out),
+        "notices": summary.notices,
+    }
+    arrays = {f"root {index}": data.root for index, data in enumerate(summary.statistics)}
+    for index, series in enumerate(held_out):
+        arrays |= {f"{name} {index}": column for name, column in vars(series).items()}
+    return Entry(facts, arrays)
+
+
+def summary_from_entry(entry: Entry) -> Summary:
+    facts, arrays = entry
+    return Summary(
+        tuple(Statistics(arrays[f"root {i}"], *counts) for i, counts in enumerate(facts["counts"])),
+        tuple(facts["runs"]),
+        facts["mean_bpm"],
+        [
+            Series(*(arrays[f"{column.name} {index}"] for column in fields(Series)))
+            for index in range(facts["held_out"])
+        ],
+        tuple(facts["notices"]),
+    )

@@ -1,0 +1,33 @@
+"""The limits that a device's owner sets. No task can relax them. Light to import."""
+
+from dataclasses import dataclass
+
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.privacy.masking import SMALLEST_GROUP
+
+ROWS_PER_COEFFICIENT = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """What a device insists on before it answers."""
+
+    min_rows: int = 100
+    """The fewest readings that anything sent may be made from."""
+    min_group: int = 1
+    """The fewest people to train with. A masked sum always needs three."""
+    max_coefficients: int = 128
+    """The largest regression to answer for, since a larger one tells more."""
+    masked_only: bool = False
+    """Take part only in `--secure` training."""
+
+    def __post_init__(self) -> None:
+        for name in ("min_rows", "min_group", "max_coefficients"):
+            require_whole(name, getattr(self, name), 1)
+
+    def fewest_rows(self, coefficients: int) -> int:
+        """With about as many rows as coefficients, XᵀX and Xᵀy give the rows away."""
+        return max(self.min_rows, ROWS_PER_COEFFICIENT * coefficients)
+
+    def smallest_group(self, *, masked: bool) -> int:
+        return max(self.min_group, SMALLEST_GROUP if masked else 1)

@@ -1,0 +1,1 @@
+"""From a series to a forecast: designs, live forecasts, personal models and pacing."""

@@ -1,0 +1,79 @@
+"""Forecasting a run, and scoring forecasts against what was measured."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from heartrelay_client.forecast.models import dynamics_of
+from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, is_plausible
+from heartrelay_client.recordings.series import Series
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.model.trained import Model
+from heartrelay_shared.queries.scores import ErrorSums
+
+HIGHEST_BOUND_BPM = HIGHEST_BPM + LOWEST_BPM
+"""A band may pass the limits a little, so that it never closes on a forecast at one of them."""
+
+
+class Accuracy(NamedTuple):
+    mean_absolute_error_bpm: float
+    coverage: float
+    """The share of readings inside the band."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A row a second, stamped with the time predicted. The band holds 95% of readings."""
+
+    elapsed_s: Floats
+    heart_rate_bpm: Floats
+    """What was measured then, or NaN."""
+    predicted_bpm: Floats
+    lower_bpm: Floats
+    upper_bpm: Floats
+
+    def accuracy(self) -> Accuracy | None:
+        """Against the measured readings that have a forecast, if there are any."""
+        actual = self.heart_rate_bpm
+        scored = is_plausible(actual) & ~np.isnan(self.predicted_bpm)
+        if not scored.any():
+            return None
+        inside = (actual >= self.lower_bpm) & (actual <= self.upper_bpm)
+        misses = np.abs(actual - self.predicted_bpm)
+        return Accuracy(float(misses[scored].mean()), float(inside[scored].mean()))
+
+
+def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
+    """Each second of the series, with NaN where the model has no forecast. None is a plan."""
+    known = series if model.specification.clean == "none" else series.without_impossible_values()
+    centre, half_width = dynamics_of(model.specification).forecast(
+        model.posteriors, known, horizon_s
+    )
+    centre = np.clip(centre, LOWEST_BPM, HIGHEST_BPM)
+    lower = np.maximum(centre - half_width, 0)
+    upper = np.minimum(centre + half_width, HIGHEST_BOUND_BPM)
+    return Forecast(series.elapsed_s, series.measured_bpm, centre, lower, upper)
+
+
+def error_sums(
+    model: Model, runs: Iterable[Series], horizon_s: int | None, own_mean_bpm: float
+) -> ErrorSums:
+    """One person's errors on the measured readings that both model and baseline can forecast."""
+    readings = inside = 0
+    squared = baseline_squared = 0.0
+    for series in runs:
+        result = forecast(model, series, horizon_s)
+        actual = result.heart_rate_bpm
+        baseline = (
+            np.full(len(series), own_mean_bpm)
+            if horizon_s is None
+            else series.without_impossible_values().last_reading(horizon_s)
+        )
+        scored = is_plausible(actual) & ~np.isnan(result.predicted_bpm + baseline)
+        readings += int(scored.sum())
+        inside += int((scored & (actual >= result.lower_bpm) & (actual <= result.upper_bpm)).sum())
+        squared += float(np.sum((actual - result.predicted_bpm)[scored] ** 2))
+        baseline_squared += float(np.sum((actual - baseline)[scored] ** 2))
+    return ErrorSums.of_person(readings, inside, squared, baseline_squared)

@@ -1,0 +1,1 @@
+"""A recording as measured, and as the series that models read."""

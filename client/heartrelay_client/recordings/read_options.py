@@ -1,0 +1,44 @@
+"""What a user can say to settle an ambiguous file. Light to import, for the command line."""
+
+from collections.abc import Sequence
+from typing import Literal, TypedDict, get_args
+
+from heartrelay_shared.basics.errors import InputError
+
+SpeedUnit = Literal["m/s", "km/h", "mph", "min/km", "min/mi"]
+DistanceUnit = Literal["m", "km", "mi"]
+TimeUnit = Literal["ms", "s", "min", "h", "d"]
+DateOrder = Literal["day-first", "month-first"]
+COLUMN_ROLES = ("time", "heart_rate", "rr", "speed", "pace", "distance", "altitude", "person")
+
+
+class ReadOptions(TypedDict, total=False):
+    """Keyword arguments of every function that reads files. A unit in a header outranks them."""
+
+    speed_unit: SpeedUnit | None
+    distance_unit: DistanceUnit | None
+    time_unit: TimeUnit | None
+    date_order: DateOrder | None
+    use_column: Sequence[str] | None
+    """Each is ROLE=HEADER or ROLE=NUMBER, as in "heart_rate=Strap"."""
+    person: str | None
+    pick: int | None
+    """Which of a file's recordings, counting from 1, where a function works on one."""
+
+
+def check_options(options: ReadOptions) -> None:
+    """Python callers have no command line to catch a slip."""
+    choices = {
+        "speed_unit": SpeedUnit,
+        "distance_unit": DistanceUnit,
+        "time_unit": TimeUnit,
+        "date_order": DateOrder,
+    }
+    for name, value in options.items():
+        if name not in ReadOptions.__annotations__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+        allowed = get_args(choices.get(name))
+        if allowed and value is not None and value not in allowed:
+            raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    if isinstance(options.get("use_column"), str):
+        raise InputError("use_column must be a list, such as ['heart_rate=Strap']")

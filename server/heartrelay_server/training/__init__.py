@@ -1,0 +1,1 @@
+"""One training: who takes part, how they are asked, and how far it has come."""

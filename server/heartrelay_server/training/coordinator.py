@@ -1,0 +1,138 @@
+"""A training from roll call to result, as the Flower ServerApp that every runtime runs."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from heartrelay_server.methods.empirical_bayes import empirical_bayes
+from heartrelay_server.methods.fedavg import fedavg
+from heartrelay_server.methods.relay import relay
+from heartrelay_server.training import checks
+from heartrelay_server.training.cohort import Cohort
+from heartrelay_server.training.journal import Journal
+from heartrelay_server.training.patience import Patience
+from heartrelay_server.training.result import Result
+from heartrelay_server.training.sums import sum_over
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.link import flower, wire
+from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.trained import Model
+from heartrelay_shared.model.training import Training
+from heartrelay_shared.queries.scores import Errors, ErrorSums
+
+METHODS = {"eb": empirical_bayes, "relay": relay, "fedavg": fedavg}
+
+
+def every_node(grid: flower.Grid, at_least: int = 0) -> dict[str, int]:
+    """The roll call of Flower's own runtimes, whose nodes arrive in their own time."""
+    while len(nodes := list(grid.get_node_ids())) < at_least:
+        time.sleep(0.2)
+    return {f"node {node}": node for node in nodes}
+
+
+@dataclass(kw_only=True)
+class Coordinator:
+    training: Training
+    roll_call: Callable[[flower.Grid], Mapping[str, int]] = every_node
+    """Waits until the people are there, and gives the node of each by name."""
+    patience: Patience = field(default_factory=Patience)
+    journal: Journal = field(default_factory=Journal)
+    publish: Callable[[Result], None] | None = None
+    """Called before the devices are given their models, which lets them leave."""
+    progress: Progress = silent
+    synthetic: bool = False
+    started: float = field(default_factory=time.perf_counter)
+
+    def server_app(self) -> flower.ServerApp:
+        app = flower.ServerApp()
+
+        @app.main()
+        def main(grid: flower.Grid, context: flower.Context) -> None:
+            self.conduct(grid)
+
+        return app
+
+    def run(self, grid: flower.Grid) -> Result:
+        """Run the ServerApp on one of our own grids."""
+        self.server_app()(grid, flower.new_context())
+        assert self.journal.result
+        return self.journal.result
+
+    def conduct(self, grid: flower.Grid) -> None:
+        nodes = self.roll_call(grid)
+        if not self.journal.enlisted:
+            self.journal.enlist(sorted(nodes))
+        cohort = Cohort(grid, nodes, self.training, self.patience, self.journal)
+        result = self.journal.result
+        if result is None:
+            result = self._train(cohort)
+            self.journal.conclude(result)
+        if self.publish:
+            self.publish(result)
+        if not self.journal.delivered:
+            model = wire.encode_model(result.model)
+            list(cohort.ask_all(lambda _, reply: checks.expect(reply, "kept"), keep=model))
+            self.journal.deliver()
+
+    def _train(self, cohort: Cohort) -> Result:
+        training = self.training
+        if not self.journal.steps:
+            cohort.require_quorum(len(cohort.members))
+        prepare(cohort, self.progress)
+        try:
+            trained = METHODS[training.method](cohort, self.progress)
+        except (np.linalg.LinAlgError, ArithmeticError, ValueError) as error:
+            raise StudyError(f"the devices' answers add up to no valid model: {error}") from error
+        people = set(trained.people)
+        model = Model(
+            training.specification, training.method, trained.posteriors, len(people), self.synthetic
+        )
+        errors = _held_out_errors(cohort, model) if training.holdout else ()
+        lost = sorted(self.journal.left_out.items())
+        return Result(
+            model,
+            training,
+            trained.people,
+            left_out={name: reason for name, reason in lost if name not in people},
+            lost_afterwards={name: reason for name, reason in lost if name in people},
+            rounds=trained.rounds,
+            converged=trained.converged,
+            log_evidence=trained.log_evidence,
+            errors=errors,
+            bytes_to_each_device=cohort.bytes_sent / len(self.journal.enlisted),
+            bytes_from_each_device=cohort.bytes_received / len(self.journal.enlisted),
+            seconds=time.perf_counter() - self.started,
+        )
+
+
+def prepare(cohort: Cohort, progress: Progress) -> None:
+    """Have everyone read and clean their files, and learn who can take part."""
+    invited = len(cohort.members)
+    progress("Devices ready", 0, invited)
+    answers = cohort.ask_all(
+        lambda _, reply: checks.expect(reply, "ready").smallest_group,
+        prepare=pb.Prepare(masked=cohort.training.secure),
+    )
+    for done, (_, smallest_group) in enumerate(answers, 1):
+        cohort.largest_minimum_group = max(
+            cohort.largest_minimum_group, min(smallest_group, invited)
+        )
+        progress("Devices ready", done, invited)
+
+
+def _held_out_errors(cohort: Cohort, model: Model) -> tuple[Errors, ...]:
+    structure = structure_of(model.specification)
+    horizons = structure.scored_horizons
+    total = sum_over(
+        cohort,
+        len(horizons) * len(ErrorSums._fields),
+        pb.Question(score=wire.encode_model(model)),
+        lambda reply: checks.errors_in(reply, structure),
+    )
+    sums = [ErrorSums(*row) for row in total.terms.reshape(len(horizons), -1).tolist()]
+    pairs = zip(horizons, sums, strict=True)
+    return tuple(Errors.from_sums(horizon, s) for horizon, s in pairs if s.readings and s.people)

@@ -1,0 +1,1 @@
+"""The algebra of Bayesian regression, for one person and for a population."""

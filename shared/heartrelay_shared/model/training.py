@@ -1,0 +1,72 @@
+"""What is trained, and how. Light to import, for the command line."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self, TypedDict, Unpack
+
+from heartrelay_shared.basics.arguments import require_choice, require_share, require_whole
+from heartrelay_shared.model.spec import (
+    DEFAULT_LAGS,
+    DEFAULT_MODEL,
+    DEFAULT_NOISE,
+    Cleaning,
+    ModelKind,
+    Noise,
+    Specification,
+)
+
+Method = Literal["eb", "relay", "fedavg"]
+EStep = Literal["monte-carlo", "exact"]
+Engine = Literal["in-process", "ray"]
+
+
+class TrainingOptions(TypedDict, total=False):
+    """Keyword arguments of every function that trains. None stands for the default."""
+
+    method: Method | None
+    model: ModelKind | None
+    p: int | None
+    q: int | None
+    clean: Cleaning | None
+    noise: Noise | None
+    e_step: EStep | None
+    rounds: int | None
+    secure: bool | None
+    seed: int | None
+    holdout: float | None
+
+
+@dataclass(frozen=True)
+class Training:
+    """All that decides the model which a given fleet ends with."""
+
+    specification: Specification = field(default_factory=Specification)
+    method: Method = "eb"
+    e_step: EStep = "monte-carlo"
+    rounds: int = 50
+    secure: bool = False
+    seed: int = 0
+    holdout: float = 0.2
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, Method)
+        require_choice("e_step", self.e_step, EStep)
+        require_whole("rounds", self.rounds, 1, 100_000)
+        require_whole("seed", self.seed, 0, 2**63 - 1)
+        require_share("holdout", self.holdout)
+
+    @classmethod
+    def from_options(cls, **options: Unpack[TrainingOptions]) -> Self:
+        if unknown := options.keys() - TrainingOptions.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+        model = given.pop("model", "arx" if given.keys() & {"p", "q"} else DEFAULT_MODEL)
+        require_choice("model", model, ModelKind)
+        lags = DEFAULT_LAGS if model == "arx" else 0
+        specification = Specification(
+            model,
+            given.pop("p", lags),
+            given.pop("q", lags),
+            given.pop("clean", Specification.clean),
+            given.pop("noise", DEFAULT_NOISE[model]),
+        )
+        return cls(specification, **given)

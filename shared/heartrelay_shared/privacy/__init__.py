@@ -1,0 +1,1 @@
+"""What hides one person in a sum."""
