@@ -100,3 +100,14 @@ def test_on_the_real_fleet_the_methods_order_as_in_the_paper(real_data):
         for method in ("eb", "relay", "fedavg")
     )
     assert eb < relay < fedavg
+
+
+@pytest.mark.parametrize("method", ["eb", "relay"])
+def test_a_personal_model_takes_in_the_held_out_runs_once_they_are_scored(fleet, tmp_path, method):
+    runs = sorted((fleet / "synthetic-01").iterdir())
+    for _ in ("cleaned", "cached"):
+        result = heartrelay.simulate(fleet, out=tmp_path, method=method, holdout=0.5, clean="iqr")
+        personal = heartrelay.load_model(tmp_path / "personal/synthetic-01.json")
+        new = runs if method == "eb" else runs[len(runs) // 2 :]
+        assert len(personal.history.runs) == len(runs)
+        assert difference(personal, heartrelay.personalize(result.model, new)) < 1e-9

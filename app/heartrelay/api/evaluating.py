@@ -112,9 +112,9 @@ def _people(
         sources = {name: own.path for name, own in people_in(Path(fleet), Cache(), reading).items()}
     else:
         sources = {name: own.recordings for name, own in people_of(fleet).items()}
-    for done, (name, source) in enumerate(sources.items()):
+    for done, name in enumerate(sources):
         progress("Reading and cleaning", done, len(sources))
-        recordings, unreadable = recordings_from(source, reading)
+        recordings, unreadable = recordings_from(sources[name], reading)
         usable, notices = usable_runs(recordings)
         runs = []
         for run in usable:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
 from heartrelay_client.data.runs import file_key, read_files, usable_runs
-from heartrelay_client.data.summary import Summary, summarise
+from heartrelay_client.data.summary import Newest, Summary, summarise
 from heartrelay_client.readers import files_in
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.series import Series
@@ -52,14 +52,19 @@ class Files:
 
 def summary_to_entry(summary: Summary) -> Entry:
     held_out = list(summary.held_out)
+    newest = summary.newest
+    groups = [summary.statistics, *([newest.alone, newest.with_earlier] if newest else [])]
     facts = {
-        "counts": [(data.weight, data.rows) for data in summary.statistics],
+        "counts": [[(data.weight, data.rows) for data in group] for group in groups],
+        "newest_runs": newest.runs if newest else (),
         "runs": summary.runs,
         "mean_bpm": summary.mean_bpm,
         "held_out": len(held_out),
         "notices": summary.notices,
     }
-    arrays = {f"root {index}": data.root for index, data in enumerate(summary.statistics)}
+    arrays = {
+        f"root {g} {i}": data.root for g, group in enumerate(groups) for i, data in enumerate(group)
+    }
     for index, series in enumerate(held_out):
         arrays |= {f"{name} {index}": column for name, column in vars(series).items()}
     return Entry(facts, arrays)
@@ -67,8 +72,12 @@ def summary_to_entry(summary: Summary) -> Entry:
 
 def summary_from_entry(entry: Entry) -> Summary:
     facts, arrays = entry
+    statistics, *newest = (
+        tuple(Statistics(arrays[f"root {g} {i}"], *counts) for i, counts in enumerate(group))
+        for g, group in enumerate(facts["counts"])
+    )
     return Summary(
-        tuple(Statistics(arrays[f"root {i}"], *counts) for i, counts in enumerate(facts["counts"])),
+        statistics,
         tuple(facts["runs"]),
         facts["mean_bpm"],
         [
@@ -76,4 +85,5 @@ def summary_from_entry(entry: Entry) -> Summary:
             for index in range(facts["held_out"])
         ],
         tuple(facts["notices"]),
+        Newest(tuple(facts["newest_runs"]), *newest) if newest else None,
     )

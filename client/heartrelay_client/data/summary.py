@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ from heartrelay_shared.model.structure.parts import Regression
 PersonStatistics = tuple[Statistics, ...]
 
 
+class Newest(NamedTuple):
+    """The held-out runs, as the personal model takes them in once they are scored."""
+
+    runs: tuple[str, ...]
+    alone: PersonStatistics
+    with_earlier: PersonStatistics
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
     """All that a device needs to answer every round of a training."""
@@ -34,6 +43,7 @@ class Summary:
     held_out: Iterable[Series]
     notices: tuple[str, ...]
     """What was skipped, and why. It names files, so it is only ever shown on the device."""
+    newest: Newest | None = None
 
 
 def summarise(
@@ -43,20 +53,28 @@ def summarise(
     count = training_count(len(runs), holdout)
     statistics = no_statistics(specification)
     trained, held_out, notices = [], [], []
+    newest = None
     for index, run in enumerate(runs):
         try:
+            series, warnings = cleaned(run, specification.clean, cache)
             if index < count:
-                series, warnings = cleaned(run, specification.clean, cache)
                 statistics = with_run(statistics, series, specification)
                 trained.append(run)
-                notices += warnings
             else:
                 held_out.append(as_measured(run))
+                earlier = newest or Newest((), no_statistics(specification), statistics)
+                newest = Newest(
+                    (*earlier.runs, fingerprint(run)),
+                    with_run(earlier.alone, series, specification),
+                    with_run(earlier.with_earlier, series, specification),
+                )
+            notices += warnings
         except InputError as error:
             notices.append(f"skipped {error}")
     readings = [run.heart_rate_bpm[is_plausible(run.heart_rate_bpm)] for run in trained]
     mean_bpm = float(np.concatenate(readings).mean()) if readings else 0.0
-    return Summary(statistics, tuple(map(fingerprint, trained)), mean_bpm, held_out, tuple(notices))
+    fingerprints = tuple(map(fingerprint, trained))
+    return Summary(statistics, fingerprints, mean_bpm, held_out, tuple(notices), newest)
 
 
 def training_count(runs: int, holdout: float) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from heartrelay_client.data.summary import PersonStatistics, Summary
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.forecast.forecasts import error_sums
-from heartrelay_client.forecast.personal import after_training
+from heartrelay_client.forecast.personal import before_scoring
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.inference.e_step import moments_vector
@@ -79,7 +79,7 @@ class Answers:
         return estimates
 
     def _errors(self, message: pb.Model) -> pb.Errors:
-        model = after_training(wire.decode_model(message, self.specification), self.summary)
+        model = before_scoring(wire.decode_model(message, self.specification), self.summary)
         held_out = list(self.summary.held_out)
         errors = pb.Errors()
         for horizon_s in structure_of(self.specification).scored_horizons:

@@ -14,7 +14,15 @@ from heartrelay_shared.model.trained import History, Model
 
 
 def after_training(model: Model, summary: Summary) -> Model:
-    """What a participant ends with. Relay and FedAvg models hold their runs already."""
+    """What a participant ends with, which has taken in the held-out runs too."""
+    if not (newest := summary.newest):
+        return before_scoring(model, summary)
+    statistics = newest.with_earlier if model.method == "eb" else newest.alone
+    return _with_history(model, History(model.posteriors, statistics, summary.runs + newest.runs))
+
+
+def before_scoring(model: Model, summary: Summary) -> Model:
+    """A person's model from their training runs. Relay and FedAvg models hold those already."""
     if model.method == "eb":
         return _with_history(model, History(model.posteriors, summary.statistics, summary.runs))
     history = History(model.posteriors, no_statistics(model.specification), summary.runs)

@@ -58,4 +58,5 @@ class Result:
 
 
 def training_from_json(document: dict[str, Any]) -> Training:
-    return Training(**document | {"specification": Specification(**document["specification"])})
+    values: dict[str, Any] = {"specification": Specification(**document["specification"])}
+    return Training(**document | values)

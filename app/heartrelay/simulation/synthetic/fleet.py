@@ -71,7 +71,9 @@ class SyntheticPerson:
         return None
 
     def summary(self, specification: Specification, holdout: float) -> Summary:
-        summary = summarise(self.fleet.recordings(self.person), specification, holdout, None)
+        runs = self.fleet.recordings(self.person)
+        # No personal model is kept, so the held-out runs need no cleaning.
+        summary = summarise(runs[: training_count(len(runs), holdout)], specification, 0, None)
         return replace(summary, held_out=_HeldOutRuns(self, holdout), notices=())
 
 
