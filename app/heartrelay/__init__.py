@@ -38,10 +38,12 @@ if TYPE_CHECKING:
     from heartrelay_shared.basics.errors import HeartrelayError as HeartrelayError
     from heartrelay_shared.basics.errors import InputError as InputError
     from heartrelay_shared.basics.errors import StudyError as StudyError
+    from heartrelay_shared.model.channels import Channel as Channel
     from heartrelay_shared.model.file import load_model as load_model
     from heartrelay_shared.model.trained import Model as Model
 
 _HOMES = {
+    "Channel": "heartrelay_shared.model.channels",
     "Forecast": "heartrelay_client.forecast.forecasts",
     "HeartrelayError": "heartrelay_shared.basics.errors",
     "InputError": "heartrelay_shared.basics.errors",

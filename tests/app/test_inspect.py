@@ -29,7 +29,7 @@ def test_beats_give_the_rate_of_their_mean_interval(cli, file):
 
 
 def test_the_text_says_what_was_found_assumed_and_dropped(cli, file):
-    file.write_text("time,hr,speed,cadence\n0,100,9,80\n1,0,9,80\n")
+    file.write_text("time,hr,speed,calories\n0,100,9,80\n1,0,9,80\n")
     refusal = cli("inspect", file)
     assert (refusal.code != 0, refusal.stdout) == (True, "")
     assert "--speed-unit km/h" in refusal.stderr
@@ -38,7 +38,7 @@ def test_the_text_says_what_was_found_assumed_and_dropped(cli, file):
         "1 reading, mean 100.0",
         "2.50 m/s",
         "'speed' is in km/h",
-        "'cadence'",
+        "'calories'",
         "0 bpm or",
     ):
         assert fact in text

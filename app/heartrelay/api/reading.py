@@ -41,6 +41,8 @@ class RecordingSummary:
     assumed: tuple[str, ...]
     dropped: tuple[str, ...]
     warnings: tuple[str, ...]
+    channels: tuple[str, ...] = ()
+    """The name of each channel that has a reading."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,7 @@ def _summary(number: int, recording: Recording) -> RecordingSummary:
         assumed=recording.assumed,
         dropped=recording.dropped,
         warnings=recording.warnings + _doubts(recording, heart_rate),
+        channels=tuple(recording.channels),
     )
 
 

@@ -8,6 +8,7 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
 from heartrelay_client.data.runs import numbered, usable_runs
 from heartrelay_client.data.summary import Summary, summarise
+from heartrelay_client.readers.folders import is_covariates
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.errors import InputError
@@ -30,7 +31,11 @@ def people_in(fleet: Path, cache: Cache, options: ReadOptions) -> dict[str, File
     if not people:
         raise InputError(f"{fleet}: has no people; a fleet has a subfolder of runs for each person")
     for path in entries:
-        if path.name not in people and path.name != SYNTHETIC_LABEL:
+        if (
+            path.name not in people
+            and path.name != SYNTHETIC_LABEL
+            and not is_covariates(path.name)
+        ):
             log.warning("skipped %s: it is in no person's folder", path)
     return people
 

@@ -24,7 +24,9 @@ def file_key(path: Path, options: ReadOptions) -> str:
         content = str(error)
     given = sorted((name, value) for name, value in options.items() if value is not None)
     return key_of(
-        code_version("readers/**/*.py", "recordings/*.py", "basics/plurals.py"),
+        code_version(
+            "readers/**/*.py", "recordings/*.py", "basics/plurals.py", "model/channels.py"
+        ),
         str(path),
         content,
         given,
@@ -88,7 +90,8 @@ def _to_entry(recordings: list[Recording]) -> Entry:
     for index, recording in enumerate(recordings):
         values = {field.name: getattr(recording, field.name) for field in fields(recording)}
         columns = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-        columns |= {f"auxiliary {name}": value for name, value in values.pop("auxiliary").items()}
+        for group in ("auxiliary", "extra"):
+            columns |= {f"{group} {name}": value for name, value in values.pop(group).items()}
         plain = {name: value for name, value in values.items() if name not in columns}
         plain["start"] = recording.start and recording.start.isoformat()
         entry.facts.append([plain, {name: len(column) for name, column in columns.items()}])
@@ -104,10 +107,10 @@ def _from_entry(entry: Entry) -> list[Recording]:
             for name, value in plain.items()
         }
         values["start"] = plain["start"] and datetime.fromisoformat(plain["start"])
-        values["auxiliary"] = {}
+        values |= {"auxiliary": {}, "extra": {}}
         columns = np.split(entry.arrays[str(index)], np.cumsum(list(lengths.values()))[:-1])
         for name, column in zip(lengths, columns, strict=True):
-            home = values["auxiliary"] if name.startswith("auxiliary ") else values
-            home[name.removeprefix("auxiliary ")] = column
+            group, _, key = name.rpartition(" ")
+            (values[group] if group else values)[key] = column
         recordings.append(Recording(**values))
     return recordings

@@ -21,9 +21,17 @@ from heartrelay_shared.basics.plurals import counted
 
 FORMAT = "Apple Health"
 _HEART_RATE = "HKQuantityTypeIdentifierHeartRate"
-_SPEED = "HKQuantityTypeIdentifierRunningSpeed"
 _DISTANCE = "HKQuantityTypeIdentifierDistanceWalkingRunning"
 _SPEED_UNITS = {"m/s": 1.0, "km/hr": METRES_PER_SECOND["km/h"], "mi/hr": METRES_PER_SECOND["mph"]}
+_SAMPLED = {
+    "RunningSpeed": ("speed", _SPEED_UNITS),
+    "RunningPower": ("power", {"W": 1.0}),
+    "CyclingSpeed": ("speed", _SPEED_UNITS),
+    "CyclingPower": ("power", {"W": 1.0}),
+    "CyclingCadence": ("cadence", {"count/min": 1.0}),
+}
+"""The records that a workout of the sport in their name takes: their column, and its units."""
+_QUANTITY = "HKQuantityTypeIdentifier"
 _ROUTE = ("speed", "altitude", "latitude", "longitude")
 
 Series = tuple[Floats, Floats]
@@ -60,7 +68,8 @@ class _Export(XmlHandler):
     wants_text = False
 
     def __init__(self) -> None:
-        self.heart_rate, self.speed = _Samples(), _Samples()
+        self.heart_rate = _Samples()
+        self.sampled = {name: _Samples() for name in _SAMPLED}
         self.distance: defaultdict[str, _Samples] = defaultdict(_Samples)
         """By device: a phone and a watch both count the same steps."""
         self.workouts: list[_Workout] = []
@@ -92,11 +101,12 @@ class _Export(XmlHandler):
             self._in_workout = False
 
     def _record(self, attributes: dict[str, str]) -> None:
-        kind = attributes.get("type")
+        kind = attributes.get("type", "")
         if kind == _HEART_RATE:
             samples, scale, date = self.heart_rate, 1.0, "startDate"
-        elif kind == _SPEED:
-            samples, scale, date = self.speed, _SPEED_UNITS[attributes["unit"]], "startDate"
+        elif (name := kind.removeprefix(_QUANTITY)) in _SAMPLED:
+            samples, date = self.sampled[name], "startDate"
+            scale = _SAMPLED[name][1][attributes["unit"]]
         elif kind == _DISTANCE:
             samples = self.distance[attributes.get("sourceName", "")]
             scale, date = METRES[attributes["unit"]], "endDate"
@@ -115,7 +125,7 @@ def read_apple(source: Source) -> list[Draft]:
     export = _Export()
     damage = parse_xml(source, export)
     times, heart_rate = export.heart_rate.take_sorted()
-    speed = export.speed.take_sorted()
+    sampled = {name: samples.take_sorted() for name, samples in export.sampled.items()}
     distances = [samples.take_sorted() for samples in export.distance.values()]
     outside = np.ones(len(times), bool)
     drafts = []
@@ -124,7 +134,7 @@ def read_apple(source: Source) -> list[Draft]:
         outside[rows] = False
         draft = Draft(FORMAT, sport=workout.sport)
         series = {"heart_rate": (times[rows], heart_rate[rows])}
-        series |= _motion(workout, source, speed, distances, draft.notes)
+        series |= _motion(workout, source, sampled, distances, draft.notes)
         seconds, draft.columns = on_one_clock(series)
         if len(seconds):
             draft.elapsed_s = seconds - seconds[0]
@@ -158,16 +168,24 @@ def _within(times: Floats, span: tuple[float, float]) -> slice:
 
 
 def _motion(
-    workout: _Workout, source: Source, speed: Series, distances: list[Series], notes: Notes
+    workout: _Workout,
+    source: Source,
+    sampled: dict[str, Series],
+    distances: list[Series],
+    notes: Notes,
 ) -> dict[str, Series]:
-    """A workout's route, and the watch's own speed and distance where it kept them."""
+    """A workout's route, and the watch's own speed, power and distance where it kept them."""
     series = {name: samples.take_sorted() for name, samples in workout.route.items()}
-    if sport_named(workout.sport) != RUNNING:
+    sport = sport_named(workout.sport) or ""
+    if sport not in (RUNNING, "cycling", "walking", "hiking"):
         return series
     series |= _route_beside(workout, source, notes)
-    rows = _within(speed[0], workout.span)
-    if rows.stop - rows.start > 1:
-        series["speed"] = speed[0][rows], speed[1][rows]
+    for name, (times, values) in sampled.items():
+        rows = _within(times, workout.span)
+        if name.casefold().startswith(sport) and rows.stop - rows.start > 1:
+            series[_SAMPLED[name][0]] = times[rows], values[rows]
+    if sport == "cycling":
+        return series
     stretches = [(times[_within(times, workout.span)], steps, times) for times, steps in distances]
     if stretches:
         ends, steps, times = max(stretches, key=lambda stretch: len(stretch[0]))

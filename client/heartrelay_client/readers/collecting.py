@@ -9,7 +9,7 @@ from typing import Unpack
 
 from heartrelay_client.readers.archives import Archive, open_archive
 from heartrelay_client.readers.draft import finish
-from heartrelay_client.readers.folders import files_in
+from heartrelay_client.readers.folders import files_in, is_covariates
 from heartrelay_client.readers.formats import kind_of, read_drafts, tables_in, workbook_drafts
 from heartrelay_client.readers.opening import Source, open_file
 from heartrelay_client.readers.problems import (
@@ -72,6 +72,10 @@ def read_column(
 
 def _read_one(name: str, opener: Opener, options: ReadOptions) -> list[Recording]:
     with named(name), opener() as source:
+        if is_covariates(Path(name).name):
+            raise NotARecordingError(
+                "has the name of a table of people or runs; rename it if it is a recording"
+            )
         kind = kind_of(source)
         if kind != "zip":
             drafts = read_drafts(source, kind, options)

@@ -8,7 +8,8 @@ import numpy as np
 from heartrelay_client.readers.beats import beat_times
 from heartrelay_client.readers.motion import distance_along, speed_from_distance
 from heartrelay_client.readers.problems import Notes
-from heartrelay_client.readers.sports import sport_named
+from heartrelay_client.readers.sports import sport_named, steps_of_both_feet
+from heartrelay_client.recordings.read_options import QUANTITIES
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.plurals import counted
@@ -22,6 +23,7 @@ AUXILIARY = (
     "lost_s",
     "ecg_level",
 )
+_WITH_FIELDS = ("heart_rate", "speed", "altitude", "distance")
 EPOCH = datetime(1970, 1, 1)
 
 
@@ -33,7 +35,10 @@ class Draft:
     elapsed_s: Floats | None = None
     """None where the file has no times."""
     columns: dict[str, Floats] = field(default_factory=dict)
-    """Any of heart_rate, speed, altitude, distance, latitude, longitude, confidence, AUXILIARY."""
+    """Any of QUANTITIES, latitude, longitude, confidence and AUXILIARY."""
+    own: dict[str, Floats] = field(default_factory=dict)
+    """The user's own channels, by name."""
+    unread_columns: tuple[str, ...] = ()
     rr_ms: Floats = field(default_factory=lambda: np.empty(0))
     rr_stamps_s: Floats | None = None
     """About when each interval ends, on the clock of `elapsed_s`."""
@@ -71,7 +76,7 @@ def finish(draft: Draft, source: str) -> Recording:
     notes, columns = draft.notes.copy(), dict(draft.columns)
     rr_ms = _positive(draft.rr_ms, "beat interval", "0 ms", notes)
     beat_elapsed_s = beat_times(rr_ms, draft.rr_stamps_s)
-    rows = max(map(len, columns.values()), default=0)
+    rows = max(map(len, (*columns.values(), *draft.own.values())), default=0)
     from_beats = len(rr_ms) > 0 and "heart_rate" not in columns and rows in (0, len(rr_ms))
     if from_beats:
         elapsed_s, rows = beat_elapsed_s, len(rr_ms)
@@ -95,6 +100,16 @@ def finish(draft: Draft, source: str) -> Recording:
             notes.dropped.append("positions")
     distances = {name: column for name, column in distances.items() if (column > 0).any()}
     speed, speed_from = _speed(elapsed_s, columns.get("speed"), distances if timed else {})
+    sport = sport_named(draft.sport)
+    if "cadence" in columns:
+        columns["cadence"] = steps_of_both_feet(columns["cadence"], sport, notes)
+    extra = {
+        channel.name: columns[role]
+        for role, channel in QUANTITIES.items()
+        # Devices fill the column of a sensor that they lack with zeros.
+        if role not in _WITH_FIELDS and role in columns and (abs(columns[role]) > 0).any()
+    }
+    extra |= {name: column for name, column in draft.own.items() if not np.isnan(column).all()}
     return Recording(
         elapsed_s=elapsed_s,
         heart_rate_bpm=_positive(columns.get("heart_rate", absent), "reading", "0 bpm", notes),
@@ -109,7 +124,9 @@ def finish(draft: Draft, source: str) -> Recording:
         timed=timed,
         speed_from=speed_from,
         start=draft.start,
-        sport=sport_named(draft.sport),
+        sport=sport,
+        extra=extra,
+        unread_columns=draft.unread_columns,
         person=draft.person,
         source=source,
         format=draft.format,

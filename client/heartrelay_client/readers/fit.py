@@ -1,5 +1,7 @@
 """FIT activities: a recording for each session, with the beats that the strap sent or stored."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from fitdecode.profile import FIELD_TYPES
 
@@ -20,9 +22,11 @@ from heartrelay_client.readers.fit_messages import (
     parts_of,
 )
 from heartrelay_client.readers.problems import NotARecordingError
+from heartrelay_client.readers.tables.headers import means
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.model.channels import Channel
 
 FORMAT = "FIT"
 FIT_EPOCH_S = 631_065_600
@@ -33,14 +37,20 @@ LONGEST_ACTIVITY_S = 30 * 86_400
 _DEGREES = 180 / 2**31
 
 
-def read_fit(data: bytes) -> list[Draft]:
-    parts = list(parts_of(data))
+def read_fit(data: bytes, channels: Sequence[Channel] = ()) -> list[Draft]:
+    def key_of(field: str) -> str | None:
+        """Foot pods and apps add fields of their own, known only by name."""
+        if name := next((each.name for each in channels if means(field, each)), None):
+            return f"own {name}"
+        return "app_power" if field.casefold() in ("power", "rp_power") else None
+
+    parts = list(parts_of(data, key_of))
     # A strap's stored beats are chained after the activity that they belong to.
     strap = stored_beats([message for part in parts for message in part.messages[HR]])
     drafts: list[Draft] = []
     damage = []
     for part in parts:
-        found = _sessions(part, strap)
+        found = _sessions(part, strap, channels)
         drafts += found
         if part.damage and found:
             found[-1].notes.warnings.append(f"{part.damage}; kept the readings that could be read")
@@ -71,7 +81,13 @@ def _columns(records: list[Message]) -> dict[str, Floats]:
         return _either(_column(records, f"enhanced_{name}"), _column(records, name))
 
     packed_speed, packed_distance = _unpacked_motion(records)
+    power = _column(records, "power")
+    fraction = np.nan_to_num(_column(records, "fractional_cadence")) / 128
     return {
+        "power": power if (power > 0).any() else _column(records, "app_power"),
+        "cadence": _column(records, "cadence") + fraction,
+        "incline": _column(records, "grade") / 100,
+        "temperature": _column(records, "temperature"),
         "heart_rate": _column(records, "heart_rate"),
         "speed": _either(enhanced("speed") / 1000, packed_speed),
         "altitude": enhanced("altitude") / 5 - 500,
@@ -94,7 +110,7 @@ def _unpacked_motion(records: list[Message]) -> tuple[Floats, Floats]:
     return speed, distance
 
 
-def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
+def _sessions(part: Part, strap: tuple[Floats, Floats], channels: Sequence[Channel]) -> list[Draft]:
     records = part.messages[RECORD]
     times = _either(_column(records, "timestamp"), _column(records, "last_time"))
     if np.isnan(times).all():
@@ -104,6 +120,7 @@ def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
     sound = abs(times - middle) <= LONGEST_ACTIVITY_S
     times = times[sound]
     columns = {name: column[sound] for name, column in _columns(records).items()}
+    own = {each.name: _column(records, f"own {each.name}")[sound] for each in channels}
     starts, sports = _session_starts(part)
     session = np.searchsorted(starts[1:], times, side="right")
     rr_ms, stamps = sent_beats(part.messages[HRV], times.min())
@@ -114,6 +131,7 @@ def _sessions(part: Part, strap: tuple[Floats, Floats]) -> list[Draft]:
         first = times[rows].min()
         draft = Draft(FORMAT, times[rows] - first, sport=sports[index])
         draft.columns = {name: column[rows] for name, column in columns.items()}
+        draft.own = {name: column[rows] for name, column in own.items()}
         draft.start = moment(first + FIT_EPOCH_S) if first >= FIRST_DATE else None
         draft.rr_ms = rr_ms[beat_session == index]
         draft.rr_stamps_s = stamps[beat_session == index] - first

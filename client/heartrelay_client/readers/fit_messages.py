@@ -5,7 +5,7 @@ takes most of its time, so data messages are unpacked here, a few fields in one 
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -23,9 +23,14 @@ _FIELDS = {
         1: "longitude",
         2: "altitude",
         3: "heart_rate",
+        4: "cadence",
         5: "distance",
         6: "speed",
+        7: "power",
         8: "compressed_speed_distance",
+        9: "grade",
+        13: "temperature",
+        53: "fractional_cadence",
         73: "enhanced_speed",
         78: "enhanced_altitude",
     },
@@ -47,6 +52,8 @@ _ARRAYS = {
 _DEVELOPER_MESSAGES = (206, 207)
 
 Message = dict[str, Any]
+Namer = Callable[[str], str | None]
+"""The key under which to keep a record's field of this name, if it is wanted."""
 
 
 @dataclass
@@ -61,7 +68,7 @@ class Part:
 class _Layout:
     """How to unpack the wanted fields of one definition."""
 
-    def __init__(self, definition: Any) -> None:
+    def __init__(self, definition: Any, namer: Namer) -> None:
         wanted = {TIMESTAMP: "timestamp", **_FIELDS.get(definition.global_mesg_num, {})}
         self.scalars: list[tuple[str, int, Any]] = []
         self.arrays: list[tuple[str, slice, Any]] = []
@@ -69,12 +76,15 @@ class _Layout:
         for each in definition.all_field_defs:
             name, base = None if each.is_dev else wanted.get(each.def_num), each.base_type
             count = each.size // base.size
+            parse = base.parse
+            if name is None and definition.global_mesg_num == RECORD and each.field:
+                name, parse = namer(each.name or ""), _scaled(each)
             is_bytes = base.name == "byte"  # also what fitdecode makes of a field of odd size
             if name in _ARRAYS and count and base.fmt in "BHI":
                 parse = int if is_bytes else base.parse
                 self.arrays.append((name, slice(position, position + count), parse))
             elif name and name not in _ARRAYS and count and base.fmt != "s" and not is_bytes:
-                self.scalars.append((name, position, base.parse))
+                self.scalars.append((name, position, parse))
             elif name in ("heart_rate", "sport") and count and is_bytes:  # one byte, declared wider
                 self.scalars.append((name, position, lambda value: None if value == 255 else value))
             else:
@@ -92,15 +102,23 @@ class _Layout:
         return message
 
 
+def _scaled(definition: Any) -> Callable[[Any], float | None]:
+    """How to get a field's value in the unit of the FIT profile, or of the app that added it."""
+    scale = getattr(definition.field, "scale", None) or 1
+    offset = getattr(definition.field, "offset", None) or 0
+    parse = definition.base_type.parse
+    return lambda raw: None if (value := parse(raw)) is None else value / scale - offset
+
+
 class _Reader(fitdecode.FitReader):  # type: ignore[misc]
-    def __init__(self, data: bytes, part: Part) -> None:
+    def __init__(self, data: bytes, part: Part, namer: Namer) -> None:
         super().__init__(
             data,
             processor=None,
             check_crc=fitdecode.CrcCheck.DISABLED,
             error_handling=fitdecode.ErrorHandling.IGNORE,
         )
-        self._messages = part.messages
+        self._messages, self._namer = part.messages, namer
         self._layouts: dict[int, tuple[Any, _Layout, Any]] = {}
         self._time: int | None = None
 
@@ -113,7 +131,8 @@ class _Reader(fitdecode.FitReader):  # type: ignore[misc]
             blank = fitdecode.FitDataMessage(
                 False, header.local_mesg_num, None, definition, [], None
             )
-            known = self._layouts[header.local_mesg_num] = definition, _Layout(definition), blank
+            known = definition, _Layout(definition, self._namer), blank
+            self._layouts[header.local_mesg_num] = known
         _, layout, blank = known
         message = layout.unpack(self._read_bytes(layout.struct.size) if layout.struct.size else b"")
         if header.time_offset is not None and self._time is not None:
@@ -126,7 +145,7 @@ class _Reader(fitdecode.FitReader):  # type: ignore[misc]
         return blank
 
 
-def parts_of(data: bytes) -> Iterator[Part]:
+def parts_of(data: bytes, namer: Namer = lambda _: None) -> Iterator[Part]:
     """Each file of a chain, as far as it can be read."""
     start = 0
     while start >= 0:
@@ -137,7 +156,7 @@ def parts_of(data: bytes) -> Iterator[Part]:
             # A device writes the size last, so a flat battery leaves 0.
             content = data[start : start + 4] + struct.pack("<I", len(data)) + data[start + 8 :]
             end = start + len(content) + header_size + 2
-        reader = _Reader(content, part)
+        reader = _Reader(content, part, namer)
         try:
             for _ in reader:
                 pass

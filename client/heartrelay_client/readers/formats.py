@@ -18,6 +18,7 @@ from heartrelay_client.readers.text import decode, preview
 from heartrelay_client.readers.xml_stream import root_of
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import BUILT_IN
 
 _KNOWN = "FIT, TCX, GPX, Polar, Fitbit, Apple Health, RR text, CSV, .xlsx or .ods"
 
@@ -43,10 +44,11 @@ def kind_of(source: Source) -> str:
 def read_drafts(source: Source, kind: str, options: ReadOptions) -> list[Draft]:
     if kind == "table":
         return drafts_of(table_from_bytes(_whole_lines(source)), options)
+    own = [each for each in options.get("channels") or () if each.name not in BUILT_IN]
     if kind == "fit":
         from heartrelay_client.readers.fit import read_fit
 
-        return read_fit(source.read())
+        return read_fit(source.read(), own)
     from heartrelay_client.readers import apple, json_exports, polar_hrm, tracks
 
     if kind == "hrm":
@@ -57,7 +59,7 @@ def read_drafts(source: Source, kind: str, options: ReadOptions) -> list[Draft]:
     if root == "healthdata":
         return apple.read_apple(source)
     if root in ("gpx", "trainingcenterdatabase"):
-        return tracks.read_tracks(source, tracks.GPX if root == "gpx" else tracks.TCX)
+        return tracks.read_tracks(source, tracks.GPX if root == "gpx" else tracks.TCX, own)
     raise NotARecordingError(f"is XML or HTML (<{root}>), but not TCX, GPX or Apple Health")
 
 

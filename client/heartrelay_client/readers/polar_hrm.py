@@ -56,6 +56,7 @@ def read_hrm(text: str) -> list[Draft]:
         draft.notes.assumed.append(f"speed is in tenths of {speed_unit}, as [Params] says")
     if "altitude" in values:
         draft.columns["altitude"] = values["altitude"] * METRES[length_unit]
+    draft.columns |= {name: values[name] for name in ("cadence", "power") if name in values}
     return [draft]
 
 
@@ -63,7 +64,7 @@ def _channels(settings: dict[str, str]) -> tuple[list[str], bool]:
     """The first columns of [HRData], and whether they are in US units."""
     if "smode" in settings:
         flags = settings["smode"]
-        present = zip(("speed", "cadence", "altitude"), flags, strict=False)
+        present = zip(("speed", "cadence", "altitude", "power"), flags, strict=False)
         return ["heart_rate", *(name for name, flag in present if flag == "1")], flags[7:8] == "1"
     third, cycling, units = list(
         settings.get("mode", "300").ljust(3, "0")[:3]

@@ -17,11 +17,15 @@ from heartrelay_shared.basics.errors import InputError
 
 ACCESSLINK, POLAR_EXPORT = "Polar AccessLink JSON", "Polar export JSON"
 _SAMPLE_TYPES = {"0": "heart_rate", "1": "speed", "3": "altitude", "10": "distance", "11": "rr"}
+_SAMPLE_TYPES |= {"2": "cadence", "4": "power", "8": "cadence", "9": "temperature"}
 _SAMPLE_LISTS = {
     "heartRate": "heart_rate",
     "speed": "speed",
     "altitude": "altitude",
     "distance": "distance",
+    "cadence": "cadence",
+    "power": "power",
+    "temperature": "temperature",
 }
 _SPORT_IDS = {"2": "cycling", "3": "walking", "11": "hiking"}
 _SPORT_IDS |= dict.fromkeys(("1", "4", "17", "19", "27", "36", "92"), RUNNING)
@@ -36,7 +40,7 @@ def accesslink_exercise(exercise: dict[str, Any]) -> list[Draft]:
     series = {}
     for samples in map(spelt, exercise["samples"]):
         name = _SAMPLE_TYPES.get(str(samples["sample_type"]).removesuffix(".0"))
-        if name and samples["data"]:
+        if name and samples["data"] and (name not in series or samples["data"].strip("0,")):
             values = numbers_in(name, samples["data"].split(","), draft.notes)
             if name == "rr":
                 draft.rr_ms = values

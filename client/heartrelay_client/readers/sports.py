@@ -3,6 +3,11 @@
 import re
 import unicodedata
 
+import numpy as np
+
+from heartrelay_client.readers.problems import Notes
+from heartrelay_shared.basics.arrays import Floats
+
 RUNNING = "running"
 DAILY_LIFE = "daily life"
 
@@ -28,3 +33,13 @@ def sport_named(text: str | None) -> str | None:
     if _RUNNING.search(name) and not _OTHER_SPORT.search(name):
         return RUNNING
     return {"biking": "cycling"}.get(name, name)
+
+
+def steps_of_both_feet(cadence: Floats, sport: str | None, notes: Notes) -> Floats:
+    """Most devices count one foot's steps, and some both. Nobody is that slow with both."""
+    slowest = {RUNNING: 120, "walking": 80, "hiking": 75}.get(sport or "")
+    moving = cadence[cadence > 0]
+    if slowest is None or len(moving) == 0 or np.quantile(moving, 0.75) >= slowest:
+        return cadence
+    notes.assumed.append("cadence counts one foot, and is doubled")
+    return 2 * cadence

@@ -1,8 +1,10 @@
 """TCX and GPX: tracks of points, which differ in little but the names of their elements."""
 
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 from math import nan
 
 import numpy as np
@@ -10,12 +12,17 @@ import numpy as np
 from heartrelay_client.readers.draft import Draft, moment, seconds_of
 from heartrelay_client.readers.opening import Source
 from heartrelay_client.readers.problems import NotARecordingError, quoted
+from heartrelay_client.readers.tables.headers import meaning_of, means
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
+from heartrelay_client.recordings.read_options import QUANTITIES
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.model.channels import Channel
 
-_COLUMNS = ("time", "heart_rate", "speed", "altitude", "distance", "latitude", "longitude")
-_TIME, _HEART_RATE, _SPEED, _ALTITUDE, _DISTANCE, _LATITUDE, _LONGITUDE = range(len(_COLUMNS))
+_COLUMNS = ("time", "latitude", "longitude", *QUANTITIES)
+_TIME, _LATITUDE, _LONGITUDE = range(3)
+_HEART_RATE = _COLUMNS.index("heart_rate")
+_SI = (None, "bpm", "m", "m/s", "degrees", "W", "rpm", "percent", "C")
 
 
 @dataclass(frozen=True)
@@ -23,32 +30,17 @@ class Dialect:
     name: str
     tracks: frozenset[str]
     points: frozenset[str]
-    values: dict[str, int]
-    """The column for each element inside a point."""
+    values: dict[str, str]
+    """The column for each element of a point whose name no table's header would have."""
 
 
 TCX = Dialect(
     "TCX",
     frozenset({"Activity", "Course"}),
     frozenset({"Trackpoint"}),
-    {
-        "Time": _TIME,
-        "Value": _HEART_RATE,
-        "HeartRateBpm": _HEART_RATE,  # version 1 has no Value inside it
-        "Speed": _SPEED,
-        "AltitudeMeters": _ALTITUDE,
-        "DistanceMeters": _DISTANCE,
-        "LatitudeDegrees": _LATITUDE,
-        "LongitudeDegrees": _LONGITUDE,
-    },
+    {"Value": "heart_rate"},  # inside HeartRateBpm, but for version 1
 )
-GPX = Dialect(
-    "GPX",
-    frozenset({"trk", "rte"}),
-    frozenset({"trkpt", "rtept"}),
-    {"time": _TIME, "speed": _SPEED, "ele": _ALTITUDE, "distance": _DISTANCE}
-    | dict.fromkeys(("hr", "heartrate", "heartRate", "HeartRate", "heart_rate"), _HEART_RATE),
-)
+GPX = Dialect("GPX", frozenset({"trk", "rte"}), frozenset({"trkpt", "rtept"}), {})
 
 
 @dataclass
@@ -61,9 +53,11 @@ class _Track:
 
 
 class _Tracks(XmlHandler):
-    def __init__(self, dialect: Dialect) -> None:
+    def __init__(self, dialect: Dialect, channels: Sequence[Channel]) -> None:
         self.tracks: list[_Track] = []
-        self._dialect = dialect
+        self._dialect, self._channels = dialect, channels
+        self._width = len(_COLUMNS) + len(channels)
+        self._column_of = lru_cache(1000)(self._find_column)
         self._track: _Track | None = None
         self._point: list[float] | None = None
 
@@ -71,7 +65,7 @@ class _Tracks(XmlHandler):
         if tag in self._dialect.points:
             if self._track is None:
                 self._open(None)
-            self._point = [nan] * len(_COLUMNS)
+            self._point = [nan] * self._width
             if "lat" in attributes:
                 self._store(_LATITUDE, attributes["lat"])
                 self._store(_LONGITUDE, attributes.get("lon", ""))
@@ -82,7 +76,7 @@ class _Tracks(XmlHandler):
         if self._track is None:
             return
         if self._point is not None:
-            if (column := self._dialect.values.get(tag)) is not None:
+            if (column := self._column_of(tag)) is not None:
                 self._store(column, text)
             elif tag in self._dialect.points:
                 self._track.points.extend(self._point)
@@ -91,6 +85,18 @@ class _Tracks(XmlHandler):
             self._track = None
         elif tag == "type" and "/" not in text:  # a link's type is a media type
             self._track.sport = text
+
+    def _find_column(self, tag: str) -> int | None:
+        """Each app names its extensions in its own way, so elements are judged as headers are."""
+        for index, channel in enumerate(self._channels, len(_COLUMNS)):
+            if means(tag, channel):
+                return index
+        if tag in ("time", "Time"):
+            return _TIME
+        meaning = meaning_of(self._dialect.values.get(tag, tag))
+        if meaning and meaning.exact and meaning.role in _COLUMNS[1:] and meaning.unit in _SI:
+            return _COLUMNS.index(meaning.role)
+        return None
 
     def _open(self, sport: str | None) -> None:
         self._track = _Track(sport)
@@ -108,15 +114,15 @@ class _Tracks(XmlHandler):
             if text.strip():
                 self._track.unreadable += 1
                 if self._track.unreadable == 1:
-                    point = len(self._track.points) // len(_COLUMNS) + 1
+                    point = len(self._track.points) // self._width + 1
                     self._track.first_unreadable = f"{quoted(text)} at point {point}"
 
 
-def read_tracks(source: Source, dialect: Dialect) -> list[Draft]:
+def read_tracks(source: Source, dialect: Dialect, channels: Sequence[Channel] = ()) -> list[Draft]:
     """A draft for each activity, course, track or route."""
-    handler = _Tracks(dialect)
+    handler = _Tracks(dialect, channels)
     damage = parse_xml(source, handler)
-    drafts = [_draft(track, dialect) for track in handler.tracks if track.points]
+    drafts = [_draft(track, dialect, channels) for track in handler.tracks if track.points]
     if not drafts:
         raise InputError(damage) if damage else NotARecordingError("has no track points")
     if damage:
@@ -126,8 +132,8 @@ def read_tracks(source: Source, dialect: Dialect) -> list[Draft]:
     return drafts
 
 
-def _draft(track: _Track, dialect: Dialect) -> Draft:
-    points = np.array(track.points).reshape(-1, len(_COLUMNS))
+def _draft(track: _Track, dialect: Dialect, channels: Sequence[Channel]) -> Draft:
+    points = np.array(track.points).reshape(-1, len(_COLUMNS) + len(channels))
     points[abs(points) > 1e15] = nan
     draft = Draft(dialect.name, sport=track.sport)
     if track.unreadable:
@@ -145,4 +151,5 @@ def _draft(track: _Track, dialect: Dialect) -> Draft:
         draft.elapsed_s = (points[:, _TIME] - first).round(6)
         draft.start = moment(first, UTC if track.zoned else None)
     draft.columns = {name: points[:, index].copy() for index, name in enumerate(_COLUMNS) if index}
+    draft.own = {each.name: points[:, i].copy() for i, each in enumerate(channels, len(_COLUMNS))}
     return draft

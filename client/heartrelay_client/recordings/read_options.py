@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Literal, TypedDict, get_args
 
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import BUILT_IN, Channel
 
 SpeedUnit = Literal["m/s", "km/h", "mph", "min/km", "min/mi"]
 DistanceUnit = Literal["m", "km", "mi"]
 TimeUnit = Literal["ms", "s", "min", "h", "d"]
 DateOrder = Literal["day-first", "month-first"]
-COLUMN_ROLES = ("time", "heart_rate", "rr", "speed", "pace", "distance", "altitude", "person")
+QUANTITIES = {name.rpartition("_")[0]: channel for name, channel in BUILT_IN.items()}
+"""The built-in channels, as readers and `use_column` call them: without their units."""
+COLUMN_ROLES = ("time", *QUANTITIES, "rr", "pace", "person")
 
 
 class ReadOptions(TypedDict, total=False):
@@ -24,6 +27,8 @@ class ReadOptions(TypedDict, total=False):
     person: str | None
     pick: int | None
     """Which of a file's recordings, counting from 1, where a function works on one."""
+    channels: Sequence[Channel] | None
+    """The user's own channels, to read as well as the built-in ones."""
 
 
 def check_options(options: ReadOptions) -> None:
@@ -42,3 +47,6 @@ def check_options(options: ReadOptions) -> None:
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
     if isinstance(options.get("use_column"), str):
         raise InputError("use_column must be a list, such as ['heart_rate=Strap']")
+    channels = options.get("channels") or ()
+    if not isinstance(channels, Sequence) or not all(isinstance(c, Channel) for c in channels):
+        raise InputError("channels must be a list of Channel")

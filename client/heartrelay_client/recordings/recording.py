@@ -1,17 +1,20 @@
 """One recording, whatever file it came from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import BUILT_IN, HEART_RATE, Channel
 
-LOWEST_BPM = 30.0
-HIGHEST_BPM = 230.0
+LOWEST_BPM, HIGHEST_BPM = HEART_RATE.lowest, HEART_RATE.highest
+_FIELDS = ("heart_rate_bpm", "speed_mps", "altitude_m", "distance_m", "confidence")
+"""The columns that every recording has, if only as NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,9 @@ class Recording:
 
     Every column has one value for each entry of `elapsed_s`. NaN marks a missing value, and a
     column that the file lacks is all NaN. A heart rate of 0 is stored as missing.
+
+    `column` gives any channel by its name, and `channels` all that have a reading. A built-in
+    channel is also an attribute: `power_w`, `cadence_spm`, `incline_percent`, `temperature_c`.
     """
 
     elapsed_s: Floats
@@ -52,10 +58,18 @@ class Recording:
     """How the file was understood: its units, for example."""
     dropped: tuple[str, ...] = ()
     """What the file holds that is not here."""
+    extra: dict[str, Floats] = field(default_factory=dict)
+    """The channels that have no field above, by name."""
+    unread_columns: tuple[str, ...] = ()
+    """The headers of a table's columns of numbers that no channel claims."""
 
     def __post_init__(self) -> None:
-        if len(self.distance_m) != len(self.elapsed_s):  # not given for these rows
-            object.__setattr__(self, "distance_m", np.full(len(self.elapsed_s), np.nan))
+        # What was not given for these rows is absent.
+        rows = len(self.elapsed_s)
+        if len(self.distance_m) != rows:
+            object.__setattr__(self, "distance_m", np.full(rows, np.nan))
+        extra = {name: column for name, column in self.extra.items() if len(column) == rows}
+        object.__setattr__(self, "extra", extra)
 
     @classmethod
     def from_arrays(
@@ -67,16 +81,31 @@ class Recording:
         altitude_m: ArrayLike | None = None,
         confidence: ArrayLike | None = None,
         distance_m: ArrayLike | None = None,
+        sport: str | None = None,
+        channels: Mapping[Channel, ArrayLike] | Mapping[str, ArrayLike] | None = None,
+        **built_in: ArrayLike | None,
     ) -> Self:
-        """A recording of these columns. Without `elapsed_s`, the rows are a second apart."""
-        given = {
-            "elapsed_s": elapsed_s,
-            "heart_rate_bpm": heart_rate_bpm,
-            "speed_mps": speed_mps,
-            "altitude_m": altitude_m,
-            "confidence": confidence,
-            "distance_m": distance_m,
-        }
+        """A recording of these columns, which have one length.
+
+        Args:
+            elapsed_s: Each row's time. Without it, the rows are a second apart.
+            sport: Such as "running" or "cycling".
+            channels: The columns of the user's own channels, by channel or by name.
+            built_in: Any other built-in channel, such as `power_w`.
+
+        >>> ride = Recording.from_arrays(power_w=[180, 210], channels={"smo2_percent": [71, 69]})
+        >>> list(ride.channels)
+        ['power_w', 'smo2_percent']
+        """
+        if unknown := sorted(built_in.keys() - BUILT_IN.keys()):
+            raise TypeError(
+                f"unexpected keyword argument {unknown[0]!r}; a channel of your own goes in "
+                f"channels={{{unknown[0]!r}: ...}}"
+            )
+        named = (heart_rate_bpm, speed_mps, altitude_m, distance_m, confidence)
+        given = {"elapsed_s": elapsed_s, **dict(zip(_FIELDS, named, strict=True)), **built_in}
+        for channel, data in (channels or {}).items():
+            given[(channel if isinstance(channel, Channel) else Channel(channel)).name] = data
         columns = {
             name: float_column(name, data) for name, data in given.items() if data is not None
         }
@@ -84,27 +113,47 @@ class Recording:
         if len(set(lengths.values())) != 1:
             raise InputError(f"a recording needs columns of one length, not {lengths}")
         rows = max(lengths.values())
-        times = columns.get("elapsed_s", np.arange(rows, dtype=np.float64))
+        times = columns.pop("elapsed_s", np.arange(rows, dtype=np.float64))
         if np.isnan(times).any():
             raise InputError(f"elapsed_s has no time at index {np.isnan(times).argmax()}")
-        heart_rate, speed, altitude, trust, distance = (
-            columns.get(name, np.full(rows, np.nan)) for name in list(given)[1:]
-        )
-        heart_rate = np.where(heart_rate > 0, heart_rate, np.nan)
-        timed = elapsed_s is not None
-        return cls(times, heart_rate, speed, altitude, trust, distance_m=distance, timed=timed)
+        bpm = columns.get(HEART_RATE.name, np.full(rows, np.nan))
+        columns[HEART_RATE.name] = np.where(bpm > 0, bpm, np.nan)
+        speed, altitude, trust = np.full((3, rows), np.nan)
+        empty = cls(times, bpm, speed, altitude, trust, timed=elapsed_s is not None, sport=sport)
+        return empty.with_columns(columns)
+
+    @property
+    def channels(self) -> dict[str, Floats]:
+        """The column of each channel that has a reading, by name."""
+        columns = {name: getattr(self, name) for name in _FIELDS if name in BUILT_IN} | self.extra
+        return {name: column for name, column in columns.items() if not np.isnan(column).all()}
+
+    def column(self, channel: Channel | str) -> Floats:
+        """A channel's values, as measured. They are all NaN if the recording lacks it."""
+        name = channel if isinstance(channel, str) else channel.name
+        found = getattr(self, name) if name in _FIELDS else self.extra.get(name)
+        return np.full(len(self.elapsed_s), np.nan) if found is None else found
+
+    def with_columns(self, columns: Mapping[str, Floats]) -> Self:
+        """The same recording with these channels added or replaced."""
+        extra = self.extra | dict(columns)
+        fields: dict[str, Any] = {name: extra.pop(name) for name in _FIELDS if name in extra}
+        return replace(self, extra=extra, **fields)
+
+    if not TYPE_CHECKING:  # or a type checker would let any misspelt attribute pass
+
+        def __getattr__(self, name: str) -> Floats:
+            if name in BUILT_IN and name not in _FIELDS:
+                return self.column(name)
+            raise AttributeError(f"'Recording' object has no attribute {name!r}")
 
     def take(self, rows: Ints | Mask) -> Self:
         """The same recording with only these rows. Beats stay whole."""
         return replace(
             self,
-            elapsed_s=self.elapsed_s[rows],
-            heart_rate_bpm=self.heart_rate_bpm[rows],
-            speed_mps=self.speed_mps[rows],
-            altitude_m=self.altitude_m[rows],
-            confidence=self.confidence[rows],
-            distance_m=self.distance_m[rows],
+            **{name: getattr(self, name)[rows] for name in ("elapsed_s", *_FIELDS)},
             auxiliary={name: column[rows] for name, column in self.auxiliary.items()},
+            extra={name: column[rows] for name, column in self.extra.items()},
         )
 
     def in_time_order(self) -> Self:
@@ -120,7 +169,7 @@ class Recording:
 
 def is_plausible(heart_rate_bpm: Floats) -> Mask:
     """Which readings a human heart could have given."""
-    return (heart_rate_bpm >= LOWEST_BPM) & (heart_rate_bpm <= HIGHEST_BPM)
+    return HEART_RATE.is_valid(heart_rate_bpm)
 
 
 def float_column(name: str, data: ArrayLike) -> Floats:

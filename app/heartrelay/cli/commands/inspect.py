@@ -47,7 +47,6 @@ def command(
 
 
 def _in_full(found: "RecordingSummary", numbered: bool) -> str:
-
     heart_rate = speed = None
     if found.heart_rate_samples:
         heart_rate = (
@@ -71,6 +70,7 @@ def _in_full(found: "RecordingSummary", numbered: bool) -> str:
         ("speed", speed),
         ("distance", found.distance_m and f"{found.distance_m / 1000:.2f} km"),
         ("altitude", found.altitude_samples and counted(found.altitude_samples, "reading")),
+        ("channels", ", ".join(found.channels)),
         ("quality", ", ".join(found.quality_columns)),
         *(("assumed", line) for line in found.assumed),
         *(("dropped", line) for line in found.dropped),

@@ -2,8 +2,11 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+
+from heartrelay_client.recordings.read_options import QUANTITIES
+from heartrelay_shared.model.channels import Channel
 
 
 def words_of(text: str) -> list[str]:
@@ -67,6 +70,12 @@ _UNITS = {
     "pace": _SPEED_UNITS,
     "altitude": _LENGTH_UNITS,
     "distance": _LENGTH_UNITS,
+    "power": _spellings(W="w watt watts вт", kW="kw"),
+    "cadence": _spellings(rpm="rpm spm 1min min1 permin stepsmin stepsperminute revmin umin"),
+    "incline": _spellings(percent="percent pct", degrees="deg degrees"),
+    "temperature": _spellings(
+        C="c celsius degc degreesc", F="f fahrenheit degf degreesf", K="k kelvin"
+    ),
     "latitude": _ANGLE_UNITS,
     "longitude": _ANGLE_UNITS,
 }
@@ -80,18 +89,9 @@ _NAMES = {
     "tiempo hora tijd tid aika czas ora время 时间 時間 時刻 日時 시간",
     "date": "date datum fecha dato päivä дата 日期 日付 날짜",
     "day": "day",
-    "heart_rate": "heartrate hr bpm pulse pulserate heartbeat beatsperminute hrate hf puls "
-    "herzfrequenz fc fréquencecardiaque frecuenciacardíaca frequênciacardíaca frequenzacardiaca "
-    "ritmocardíaco pulso hartslag syke tętno пульс чсс 心率 心拍数 심박수",
     "rr": "rr rri rrs rrinterval rrintervals rrintervall rrintervalle ibi nn nni nninterval ppi "
     "ppinterval interbeatinterval beatinterval beatintervals",
-    "speed": "speed velocity v spd enhancedspeed velocitysmooth geschwindigkeit vitesse velocidad "
-    "velocidade velocità snelheid hastighet nopeus prędkość скорость 速度 속도",
     "pace": "pace tempo allure ritmo passo темп 配速 ペース",
-    "altitude": "altitude alt elevation ele elev enhancedaltitude höhe hoehe altitud altitudine "
-    "altura hoogte höjd korkeus wysokość высота 海拔 高度 標高 고도",
-    "distance": "distance distances dist cumulativedistance distanz strecke entfernung distancia "
-    "distanza afstand distans matka dystans расстояние дистанция 距离 距離 거리",
     "latitude": "latitude lat positionlat breitengrad",
     "longitude": "longitude lon long lng positionlong längengrad",
     "confidence": "confidence hrconfidence heartrateconfidence",
@@ -109,6 +109,9 @@ _NAMES = {
     "ecg_level": "ecg ecglevel",
 }
 _ROLE_OF_NAME = {squashed(name): role for role, names in _NAMES.items() for name in names.split()}
+_ROLE_OF_NAME |= {
+    squashed(name): role for role, channel in QUANTITIES.items() for name in channel.headers
+}
 _UNIT_AS_NAME = {"kph": "speed", "kmh": "speed", "mph": "speed", "mps": "speed", "minkm": "pace"}
 _UNIT_AS_NAME |= {"km": "distance", "miles": "distance"}
 
@@ -116,9 +119,11 @@ _UNIT_AS_NAME |= {"km": "distance", "miles": "distance"}
 _OTHER_QUANTITY = re.compile(
     r"\b(max\w*|min(?= \w)|minimum|avg|average|mean|median|total|sd|std|zones?|rest|resting|target"
     r"|variability|reserve|recovery|vertical|wind|gain|loss|change|delta|diff|lap|split|error"
-    r"|accuracy|quality|status|source|contact|stance|ground|predicted|lower|upper|percent|pct)\b|%"
+    r"|accuracy|quality|status|source|contact|stance|ground|predicted|lower|upper|percent|pct)\b"
 )
-MEASURES = ("heart_rate", "rr", "speed", "pace", "altitude", "distance", "latitude")
+MEASURES = ("heart_rate", "rr", "speed", "pace", "altitude", "distance", "latitude", "power")
+_ONLY_EXACT = ("power", "cadence", "incline", "temperature")
+"""Among other words these are mostly something else, as in `HF power` and `skin temperature`."""
 
 
 @dataclass(frozen=True)
@@ -131,10 +136,30 @@ class Meaning:
 
 @lru_cache(maxsize=4096)
 def meaning_of(header: str) -> Meaning | None:
+    meaning = _meaning_of_words(header)
+    if meaning is None or meaning.role not in _UNITS:
+        return meaning
+    if meaning.role == "incline":
+        return replace(meaning, unit="degrees") if "°" in header else meaning
+    if meaning.role == "altitude" and "%" in header and meaning.exact:  # a treadmill's elevation
+        return Meaning("incline", "percent", exact=True)
+    return None if "%" in header else meaning  # a share of some maximum
+
+
+def means(header: str, channel: Channel) -> bool:
+    """Whether a header is one of a channel's, perhaps with a unit after it."""
+    spellings = {squashed(header), squashed(re.split(r"[(\[]", header)[0])} - {""}
+    names = (channel.name, *channel.headers)
+    return any(squashed(name + unit) in spellings for name in names for unit in ("", channel.unit))
+
+
+def _meaning_of_words(header: str) -> Meaning | None:
     words = words_of(header)
     text = "".join(words)
     if text in _UNIT_AS_NAME:
         return Meaning(_UNIT_AS_NAME[text], unit_named(_UNIT_AS_NAME[text], text), exact=True)
+    if re.fullmatch(r"(work|load|workload|last|belastung|wr)(w|watts?)", text):
+        return Meaning("power", "W", exact=True)
     for cut in range(len(text), 0, -1):
         name, rest = text[:cut], text[cut:]
         role = _ROLE_OF_NAME.get(name)
@@ -154,8 +179,10 @@ def _loose_meaning(header: str, words: list[str]) -> Meaning | None:
             role = _ROLE_OF_NAME.get(name)
             if role not in _UNITS or name in ("t", "v", "bpm", "long") or name in _TIME_UNITS:
                 continue
+            if role in _ONLY_EXACT:
+                continue
             unit, rest = unit_at_end(role, words)
-            other = _OTHER_QUANTITY.search(" ".join(rest) + " %" * ("%" in header))
+            other = _OTHER_QUANTITY.search(" ".join(rest))
             return None if other else Meaning(role, unit, exact=False)
     return None
 

@@ -18,10 +18,12 @@ from heartrelay_client.readers.tables.plain import PlainColumn
 from heartrelay_client.readers.tables.roles import (
     ACTIVITY_LIST,
     FITABASE,
+    OWN,
     Column,
     assign_roles,
     find_column,
     guess_unnamed,
+    is_numeric,
     layout_of,
     value_columns,
 )
@@ -43,7 +45,7 @@ def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[D
         raise NotARecordingError("is a list of activities, without their readings")
     roles = assign_roles(table, options)
     guess_unnamed(table, roles)
-    if not roles.keys() & set(MEASURES):
+    if not any(role in MEASURES or role.startswith(OWN) for role in roles):
         raise _no_measurements(table)
     table, options = _without_empty_rows(table, roles), _with_date_order(table, options)
     rr_ms, rr_rows = np.empty(0), np.empty(0, np.int64)
@@ -52,16 +54,24 @@ def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[D
     beat_s = float(np.median(rr_ms[rr_ms > 0])) / 1000 if (rr_ms > 0).any() else None
     times = times_of(table, roles, options, beat_s)
     columns = read_measurements(table, roles, times.seconds if times else None, options)
+    own = {
+        role.removeprefix(OWN): read_numbers(table, column.index)[0]
+        for role, column in roles.items()
+        if role.startswith(OWN)
+    }
     used = {column.index for column in roles.values()}
-    if unused := [name for index, name in enumerate(table.header) if name and index not in used]:
-        table.notes.dropped.append(f"columns that are empty or not used: {listed(unused)}")
+    unused = {index: name for index, name in enumerate(table.header) if name and index not in used}
+    if unused:
+        names = listed(list(unused.values()))
+        table.notes.dropped.append(f"columns that are empty or not used: {names}")
+    unread = tuple(name for index, name in unused.items() if is_numeric(table, index))
     details = details_above(table)
     start = stated_start(details, options)
     kind = layout or ("RR text" if "rr" in roles and not columns and kind == "table" else kind)
 
     drafts = []
     for labels, rows in groups_of(table, roles):
-        draft = Draft(kind, notes=table.notes.copy())
+        draft = Draft(kind, unread_columns=unread, notes=table.notes.copy())
         draft.person = labels.get("person", details.get("userid"))
         draft.sport = labels.get("sport", details.get("sport"))
         if times:
@@ -71,6 +81,7 @@ def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[D
             rows, draft.elapsed_s, draft.start = timeline(times, rows, draft.notes)
         draft.start = draft.start or start_beside(table, roles, rows[0], options) or start
         draft.columns = {name: column[rows] for name, column in columns.items()}
+        draft.own = {name: column[rows] for name, column in own.items()}
         beats, counts = _beats_in(rows, rr_rows)
         draft.rr_ms = rr_ms[beats]
         if draft.elapsed_s is not None:

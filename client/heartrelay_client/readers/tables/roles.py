@@ -11,6 +11,7 @@ from heartrelay_client.readers.tables.headers import (
     MEASURES,
     Meaning,
     meaning_of,
+    means,
     squashed,
     unit_at_end,
     words_of,
@@ -19,10 +20,13 @@ from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.numbers import is_empty, read_numbers
 from heartrelay_client.readers.tables.separators import SPACES
 from heartrelay_client.readers.tables.table import Table
-from heartrelay_client.recordings.read_options import COLUMN_ROLES, ReadOptions
+from heartrelay_client.recordings.read_options import COLUMN_ROLES, QUANTITIES, ReadOptions
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import BUILT_IN
 
 FITABASE, ACTIVITY_LIST = "Fitabase CSV", "list of activities"
+OWN = "own "
+"""Before its name, this makes the role of a user's own channel."""
 _LAYOUTS = {
     FITABASE: {"id", "time", "value"},
     ACTIVITY_LIST: {"activityid", "activitydate", "elapsedtime"},  # in Strava's export
@@ -62,8 +66,8 @@ def find_column(table: Table, name: str) -> int | None:
 
 def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
     """The best column for each role."""
-    chosen = _chosen_by_user(table, options)
-    taken = {column.index for column in chosen.values()}
+    chosen = _of_own_channels(table, options) | _chosen_by_user(table, options)
+    taken = {column.index for role, column in chosen.items() if not role.startswith(OWN)}
     rivals: dict[str, list[Column]] = {}
     for index, name in enumerate(table.header):
         meaning = meaning_of(name)
@@ -88,15 +92,32 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
     return roles
 
 
+def _of_own_channels(table: Table, options: ReadOptions) -> dict[str, Column]:
+    """The columns of the user's channels. One with a built-in name adds headers to that."""
+    built_in = {channel.name: role for role, channel in QUANTITIES.items()}
+    found: dict[str, Column] = {}
+    for channel in options.get("channels") or ():
+        role = built_in.get(channel.name, OWN + channel.name)
+        for index, name in enumerate(table.header):
+            known = meaning_of(name)
+            is_new = known is None or known.role != role
+            if is_new and means(name, channel) and not is_empty(table.columns[index]):
+                unit, _ = unit_at_end(role, words_of(name))
+                found.setdefault(role, Column(index, Meaning(role, unit, exact=True)))
+    return found
+
+
 def _chosen_by_user(table: Table, options: ReadOptions) -> dict[str, Column]:
+    own = [channel.name for channel in options.get("channels") or ()]
+    own = [name for name in own if name not in BUILT_IN]
     chosen = {}
     for choice in options.get("use_column") or ():
         role, _, name = choice.partition("=")
         role = role.strip().replace("-", "_")
-        if role not in COLUMN_ROLES or not name:
+        if role not in (*COLUMN_ROLES, *own) or not name:
             raise InputError(
                 f"--use-column takes ROLE=HEADER, not {quoted(choice)}. "
-                f"The roles are {', '.join(COLUMN_ROLES)}"
+                f"The roles are {', '.join((*COLUMN_ROLES, *own))}"
             )
         index = find_column(table, name)
         if index is None and name.isdecimal() and 0 < int(name) <= len(table.header):
@@ -104,6 +125,7 @@ def _chosen_by_user(table: Table, options: ReadOptions) -> dict[str, Column]:
         if index is None:
             raise InputError(f"has no column {quoted(name)}, only {listed(table.header)}")
         unit, _ = unit_at_end(role, words_of(table.header[index]))
+        role = OWN + role if role in own else role
         chosen[role] = Column(index, Meaning(role, unit, exact=True))
     return chosen
 

@@ -1,6 +1,7 @@
 """A table's measurements in SI units. A unit that changes the speed is never guessed silently."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,12 @@ from heartrelay_shared.basics.errors import InputError
 
 _PACE = re.compile(r"\s*(?:(\d{1,3}):)?(\d{1,4})[:'′’](\d\d(?:[.,]\d+)?)[\"″”']*(\D*)")
 _PACE_UNITS = ("min/km", "min/mi")
+_CONVERSIONS: dict[str, dict[str | None, Callable[[Floats], Floats]]] = {
+    "power": {"kW": lambda kilowatts: kilowatts * 1000},
+    "cadence": {},
+    "incline": {"degrees": lambda angle: 100 * np.tan(np.radians(angle))},
+    "temperature": {"F": lambda heat: (heat - 32) / 1.8, "K": lambda heat: heat - 273.15},
+}
 
 
 def read_measurements(
@@ -37,6 +44,12 @@ def read_measurements(
     for role in AUXILIARY:
         if role in roles and is_numeric(table, roles[role].index):
             columns[role] = _read(table, roles[role])[0]
+    for role, conversions in _CONVERSIONS.items():
+        if role in roles and (found := _read_if_numbers(table, roles[role])):
+            values, unit = found
+            columns[role] = conversions[unit](values) if unit in conversions else values
+            if unit in conversions:
+                _note_unit(table, roles[role], unit, "")
     if "confidence" in roles and is_numeric(table, roles["confidence"].index):
         columns["confidence"] = _confidence(table, roles["confidence"])
     if "altitude" in roles:
@@ -74,6 +87,15 @@ def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
 def _read(table: Table, column: Column) -> tuple[Floats, str | None]:
     values, typed = read_numbers(table, column.index)
     return values, unit_named(column.meaning.role, typed or "") or column.meaning.unit
+
+
+def _read_if_numbers(table: Table, column: Column) -> tuple[Floats, str | None] | None:
+    """A column that few commands need is no reason to refuse the table."""
+    try:
+        return _read(table, column)
+    except InputError as error:
+        table.notes.warnings.append(f"left out the {column.meaning.role}: {error}")
+        return None
 
 
 def _note_unit(table: Table, column: Column, stated: str | None, default: str) -> None:

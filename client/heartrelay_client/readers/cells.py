@@ -1,0 +1,93 @@
+"""Any plain table as cells of text, such as a study's table of participants."""
+
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+from heartrelay_client.readers.archives import open_archive
+from heartrelay_client.readers.formats import kind_of
+from heartrelay_client.readers.opening import open_file
+from heartrelay_client.readers.problems import named, quoted
+from heartrelay_client.readers.tables.missing import is_missing
+from heartrelay_client.readers.tables.rows import is_blank, is_remark
+from heartrelay_client.readers.tables.separators import split_rows
+from heartrelay_client.readers.tables.spreadsheets import is_workbook, sheets_of
+from heartrelay_client.readers.tables.table import Row, Table
+from heartrelay_client.readers.text import decode
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+
+_FOOTER = re.compile(r"(totals?|sum|average|mean)\W*", re.IGNORECASE)
+
+
+def read_cells(path: PathLike) -> Table:
+    """The table in a text file or a workbook's first sheet, whatever its columns mean.
+
+    Encoding, separator, gzip, a title, comments, empty rows and totals do not matter. Cells come
+    without the spaces around them, and one that says it is missing (NA, a dash) is empty.
+    `tables.numbers.read_numbers` reads a column's numbers, however they are spelt.
+    """
+    with named(str(path)), open_file(Path(path)) as source:
+        kind = kind_of(source)
+        if kind == "table":
+            return _table(*_rows_of(decode(source.read())))
+        if kind == "zip":
+            with open_archive(source) as archive:
+                sheets = sheets_of(archive) if is_workbook(archive) else []
+                if rows := next((rows for _, rows in sheets if any(rows)), None):
+                    return _table(rows, "")
+        raise InputError("is not a table; save it as CSV or .xlsx")
+
+
+def _rows_of(text: str) -> tuple[list[Row], str]:
+    """The rows, by the separator that splits most lines into the same number of cells."""
+    lines = text.split("\n")
+    if re.fullmatch(r'"?sep=.?"?', lines[0]):  # a hint for Excel
+        lines[0] = ""
+
+    def agreement(mark: str) -> int:
+        widths = Counter(map(len, split_rows(lines[:200], mark, sample=True)))
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    separator = max("\t;|,", key=agreement)
+    return split_rows(lines, separator), separator
+
+
+def _table(rows: list[Row], separator: str) -> Table:
+    numbered = [
+        (line, [unicodedata.normalize("NFC", cell).strip() for cell in row])
+        for line, row in enumerate(rows, 1)
+        if not (is_blank(row) or is_remark(row))
+    ]
+    if not numbered:
+        raise InputError("is empty")
+    # A title has one cell, and a line of details fewer than the rows of the table.
+    counts = [sum(map(bool, row)) for _, row in numbered]
+    usual = sorted(counts)[len(counts) // 2]
+    least = max(min(2, max(counts)), usual - 1)
+    top = next(index for index, count in enumerate(counts) if count >= least)
+    header = numbered[top][1]
+    while not header[-1]:
+        header = header[:-1]
+    body = [(line, row) for line, row in numbered[top + 1 :] if row[: len(header)] != header]
+    while body and _FOOTER.fullmatch(body[-1][1][0]):
+        body.pop()
+    for line, row in body:
+        if any(row[len(header) :]):
+            raise InputError(f"line {line} has more cells than the header's {len(header)}")
+    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise InputError(f"has two columns named {quoted(twice[0])}")
+    cells = [[_known(cell) for cell in row] + [""] * len(header) for _, row in body]
+    return Table(
+        header,
+        [[row[index] for row in cells] for index in range(len(header))],
+        [line for line, _ in body],
+        separator=separator,
+        line_word="line" if separator else "row",
+    )
+
+
+def _known(cell: str) -> str:
+    """The word "none" is no gap here, but a likely level of a treatment."""
+    return "" if is_missing(cell) and cell.casefold() not in ("none", "nil") else cell
