@@ -76,9 +76,9 @@ def test_a_study_store_opens_with_its_devices_and_trainings(tmp_path):
     }
     assert (status.training.number, status.training.state) == (2, "interrupted")
     with opened_store(tmp_path) as store:
-        resumed = StoredJournal.to_go_on_with(store, StoredJournal.latest(store).training)
+        interrupted = StoredJournal.latest(store)
         (finished,) = store.execute("SELECT result FROM trainings WHERE number = 1").fetchone()
-    assert len(resumed.steps) == 2 and len(resumed.posteriors[0].mean) == 4
+    assert len(interrupted.steps) == 2
     assert Result.from_json(json.loads(finished)).people == ("site/1", "site/2")
 
 

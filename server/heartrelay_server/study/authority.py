@@ -61,11 +61,30 @@ class Authority:
     def expires(self) -> datetime:
         return keys.certificate(self.certificate).not_valid_after_utc
 
-    def server_identity(self, address: Address) -> keys.Identity:
+    def renewed(self, certificate: str) -> str:
+        """One of this authority's certificates, or its own, with a whole lifetime ahead of it.
+
+        The key and the serial number stay, so the old one and the new stand for the same holder.
+        """
+        old = keys.certificate(certificate)
+        draft = x509.CertificateBuilder(
+            old.issuer,
+            old.subject,
+            old.public_key(),
+            old.serial_number,
+            old.not_valid_before_utc.replace(tzinfo=None),
+            datetime.now(UTC).replace(tzinfo=None) + LIFETIME,
+            list(old.extensions),
+        )
+        return _signed(draft, self.key)
+
+    def server_identity(self, *addresses: Address) -> keys.Identity:
         key = keys.new_key()
-        host = x509.IPAddress(address.ip) if address.ip else x509.DNSName(address.host)
+        hosts = dict.fromkeys(
+            x509.IPAddress(a.ip) if a.ip else x509.DNSName(a.host) for a in addresses
+        )
         draft = _draft(_name("heartrelay server"), keys.private_key(key).public_key(), self.expires)
-        draft = draft.add_extension(x509.SubjectAlternativeName([host]), critical=False)
+        draft = draft.add_extension(x509.SubjectAlternativeName(list(hosts)), critical=False)
         return keys.Identity(key, self._issue(draft, ExtendedKeyUsageOID.SERVER_AUTH))
 
     def ticket(self, lifetime: timedelta) -> keys.Identity:

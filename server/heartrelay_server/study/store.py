@@ -1,62 +1,29 @@
-"""study.sqlite: its schema, and opening it. docs/file-formats.md describes it."""
+"""study.sqlite: making it, opening it, and erasing from it. docs/file-formats.md describes it."""
 
+import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
+from heartrelay_server.study.schema import MIGRATIONS
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.link.address import Address
 
-FORMAT = 1
+FORMAT = len(MIGRATIONS)
 STORE_FILE = "study.sqlite"
 Store = sqlite3.Connection
-
-_SCHEMA = f"""
-CREATE TABLE study (address TEXT NOT NULL);
-CREATE TABLE devices (
-    name TEXT NOT NULL,
-    most_participants INTEGER NOT NULL,
-    ticket_serial TEXT NOT NULL UNIQUE,
-    public_key BLOB,
-    certificate TEXT,
-    serial TEXT UNIQUE,
-    revoked INTEGER NOT NULL DEFAULT 0
-);
-CREATE UNIQUE INDEX live_names ON devices (name) WHERE NOT revoked;
-CREATE TABLE connected (name TEXT PRIMARY KEY, people INTEGER NOT NULL);
-CREATE TABLE trainings (
-    number INTEGER PRIMARY KEY,
-    options TEXT NOT NULL,
-    enlisted TEXT NOT NULL,
-    result TEXT,
-    delivered INTEGER NOT NULL DEFAULT 0,
-    closed INTEGER NOT NULL DEFAULT 0,
-    error TEXT
-);
-CREATE TABLE steps (
-    training INTEGER NOT NULL REFERENCES trainings,
-    people TEXT NOT NULL,
-    log_evidence REAL,
-    objective REAL
-);
-CREATE TABLE posteriors (training INTEGER PRIMARY KEY REFERENCES trainings, latest BLOB NOT NULL);
-CREATE TABLE left_out (
-    training INTEGER NOT NULL REFERENCES trainings,
-    name TEXT NOT NULL,
-    reason TEXT NOT NULL
-);
-PRAGMA user_version = {FORMAT};
-"""
 
 
 def create_store(folder: Path, address: Address) -> None:
     """Built in memory and written whole, so that a study either exists or does not."""
     with closing(sqlite3.connect(":memory:")) as store:
-        store.executescript(_SCHEMA)
+        _migrate(store)
         with store:
-            store.execute("INSERT INTO study VALUES (?)", (str(address),))
+            store.execute("INSERT INTO study (address) VALUES (?)", (str(address),))
         write_atomically(folder / STORE_FILE, store.serialize(), private=True)
 
 
@@ -68,7 +35,7 @@ def opened_store(folder: Path) -> Iterator[Store]:
         raise InputError(f"{folder}: is not a study; `heartrelay study init` makes one")
     try:
         with closing(sqlite3.connect(path, timeout=30, isolation_level="IMMEDIATE")) as store:
-            (version,) = store.execute("PRAGMA user_version").fetchone()
+            version = _format_of(store)
             if version > FORMAT:
                 raise InputError(
                     f"{path}: has format {version}, and this release reads up to {FORMAT}; "
@@ -76,11 +43,58 @@ def opened_store(folder: Path) -> Iterator[Store]:
                 )
             if version < 1:
                 raise InputError(f"{path}: is not a study store")
-            store.execute("PRAGMA journal_mode = WAL")
+            for pragma in ("journal_mode = WAL", "secure_delete = ON", "temp_store = MEMORY"):
+                store.execute(f"PRAGMA {pragma}")
+            if version < FORMAT:
+                _migrate(store)
+            sweep(store)
             yield store
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot be used: {error}") from error
 
 
+def note_erasure(store: Store) -> None:
+    """In the transaction that deletes, so that a crash cannot keep the bytes from being swept."""
+    store.execute("UPDATE study SET unswept = unswept + 1, changes = changes + 1")
+
+
+def sweep(store: Store) -> None:
+    """Rewrite the store and empty its log, since SQLite leaves deleted rows in both."""
+    if unswept := setting(store, "unswept"):
+        store.execute("VACUUM")
+        is_blocked, *_ = store.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+        if is_blocked:
+            raise sqlite3.OperationalError("another program keeps its log from being erased")
+        with store:
+            store.execute("UPDATE study SET unswept = 0 WHERE unswept = ?", (unswept,))
+
+
+def setting(store: Store, column: str) -> Any:
+    return store.execute(f"SELECT {column} FROM study").fetchone()[0]
+
+
 def address_of(store: Store) -> Address:
-    return Address.parse(store.execute("SELECT address FROM study").fetchone()[0])
+    return Address.parse(setting(store, "address"))
+
+
+def every_address_of(store: Store) -> list[Address]:
+    """The present one first. Invitations that were sent earlier name the others."""
+    return [address_of(store), *map(Address.parse, json.loads(setting(store, "former_addresses")))]
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _format_of(store: Store) -> int:
+    return store.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _migrate(store: Store) -> None:
+    """In one transaction, which also keeps two processes from both doing it."""
+    with store:
+        store.execute("BEGIN IMMEDIATE")
+        for script in MIGRATIONS[_format_of(store) :]:
+            for statement in script.split(";\n"):
+                store.execute(statement)
+        store.execute(f"PRAGMA user_version = {FORMAT}")

@@ -75,7 +75,7 @@ class StoredJournal(Journal):
         entry = (self.number, json.dumps(step.people), step.log_evidence, step.objective)
         latest = wire.encode_posteriors(posteriors).SerializeToString()
         with self._store:
-            self._store.execute("INSERT INTO steps VALUES (?, ?, ?, ?)", entry)
+            self._store.execute("INSERT INTO steps VALUES (?, ?, ?, ?, NULL)", entry)
             self._store.execute("REPLACE INTO posteriors VALUES (?, ?)", (self.number, latest))
         super().commit(step, posteriors)
 

@@ -25,31 +25,47 @@ _sym_db = _symbol_database.Default()
 from heartrelay_shared.generated import training_pb2 as heartrelay__shared_dot_generated_dot_training__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'heartrelay_shared/generated/study.proto\x12\nheartrelay\x1a*heartrelay_shared/generated/training.proto\"1\n\tEnrolment\x12\x10\n\x08protocol\x18\x01 \x01(\r\x12\x12\n\npublic_key\x18\x02 \x01(\x0c\"\x85\x01\n\x0b\x44\x65viceFrame\x12\"\n\x05hello\x18\x01 \x01(\x0b\x32\x11.heartrelay.HelloH\x00\x12$\n\x07working\x18\x02 \x01(\x0b\x32\x11.heartrelay.EmptyH\x00\x12$\n\x06\x61nswer\x18\x03 \x01(\x0b\x32\x12.heartrelay.AnswerH\x00\x42\x06\n\x04kind\"/\n\x05Hello\x12\x10\n\x08protocol\x18\x01 \x01(\r\x12\x14\n\x0cparticipants\x18\x02 \x03(\r\">\n\x06\x41nswer\x12\x12\n\nrequest_id\x18\x01 \x01(\x06\x12 \n\x05reply\x18\x02 \x01(\x0b\x32\x11.heartrelay.Reply\" \n\tAdmission\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\"\x8d\x01\n\x0bServerFrame\x12&\n\x07welcome\x18\x01 \x01(\x0b\x32\x13.heartrelay.WelcomeH\x00\x12&\n\x07request\x18\x02 \x01(\x0b\x32\x13.heartrelay.RequestH\x00\x12&\n\x07goodbye\x18\x03 \x01(\x0b\x32\x13.heartrelay.GoodbyeH\x00\x42\x06\n\x04kind\"%\n\x07Welcome\x12\x1a\n\x12working_interval_s\x18\x01 \x01(\x01\"@\n\x07Request\x12\x12\n\nrequest_id\x18\x01 \x01(\x06\x12\x13\n\x0bparticipant\x18\x02 \x01(\r\x12\x0c\n\x04task\x18\x03 \x01(\x0c\"\x18\n\x07Goodbye\x12\r\n\x05\x65rror\x18\x01 \x01(\t2~\n\x05Study\x12\x35\n\x05\x45nrol\x12\x15.heartrelay.Enrolment\x1a\x15.heartrelay.Admission\x12>\n\x06\x41ttend\x12\x17.heartrelay.DeviceFrame\x1a\x17.heartrelay.ServerFrame(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'heartrelay_shared/generated/study.proto\x12\nheartrelay\x1a*heartrelay_shared/generated/training.proto\"1\n\tEnrolment\x12\x10\n\x08protocol\x18\x01 \x01(\r\x12\x12\n\npublic_key\x18\x02 \x01(\x0c\"\xb3\x01\n\x0b\x44\x65viceFrame\x12\"\n\x05hello\x18\x01 \x01(\x0b\x32\x11.heartrelay.HelloH\x00\x12$\n\x07working\x18\x02 \x01(\x0b\x32\x11.heartrelay.EmptyH\x00\x12$\n\x06\x61nswer\x18\x03 \x01(\x0b\x32\x12.heartrelay.AnswerH\x00\x12,\n\nattendance\x18\x04 \x01(\x0b\x32\x16.heartrelay.AttendanceH\x00\x42\x06\n\x04kind\"@\n\x05Hello\x12\x10\n\x08protocol\x18\x01 \x01(\r\x12\x14\n\x0cparticipants\x18\x02 \x03(\r\x12\x0f\n\x07process\x18\x03 \x01(\x06\"\xb1\x01\n\nAttendance\x12\x17\n\x0f\x61waits_approval\x18\x01 \x01(\x08\x12\x0c\n\x04once\x18\x02 \x01(\x08\x12\x36\n\x08holdings\x18\x03 \x03(\x0b\x32$.heartrelay.Attendance.HoldingsEntry\x1a\x44\n\rHoldingsEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.heartrelay.Holding:\x02\x38\x01\"+\n\x07Holding\x12\x0f\n\x07version\x18\x01 \x01(\x06\x12\x0f\n\x07\x65\x64ition\x18\x02 \x01(\x06\"O\n\x06\x41nswer\x12\x12\n\nrequest_id\x18\x01 \x01(\x06\x12 \n\x05reply\x18\x02 \x01(\x0b\x32\x11.heartrelay.Reply\x12\x0f\n\x07version\x18\x03 \x01(\x06\"\"\n\nWithdrawal\x12\x14\n\x0cparticipants\x18\x01 \x03(\r\" \n\tAdmission\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\"\xb7\x01\n\x0bServerFrame\x12&\n\x07welcome\x18\x01 \x01(\x0b\x32\x13.heartrelay.WelcomeH\x00\x12&\n\x07request\x18\x02 \x01(\x0b\x32\x13.heartrelay.RequestH\x00\x12&\n\x07goodbye\x18\x03 \x01(\x0b\x32\x13.heartrelay.GoodbyeH\x00\x12(\n\x08standing\x18\x04 \x01(\x0b\x32\x14.heartrelay.StandingH\x00\x42\x06\n\x04kind\"\xb7\x01\n\x07Welcome\x12\x1a\n\x12working_interval_s\x18\x01 \x01(\x01\x12\x1e\n\x04plan\x18\x02 \x01(\x0b\x32\x10.heartrelay.Plan\x12\x12\n\npatience_s\x18\x03 \x01(\x01\x12\x0f\n\x07\x61\x64\x64ress\x18\x04 \x01(\t\x12\x12\n\nover_limit\x18\x05 \x03(\r\x12\x11\n\twithdrawn\x18\x06 \x03(\r\x12$\n\x07renewal\x18\x07 \x01(\x0b\x32\x13.heartrelay.Renewal\"`\n\x04Plan\x12&\n\x08settings\x18\x01 \x01(\x0b\x32\x14.heartrelay.Settings\x12\x0e\n\x06method\x18\x02 \x01(\t\x12\x0e\n\x06masked\x18\x03 \x01(\x08\x12\x10\n\x08standing\x18\x04 \x01(\x08\"1\n\x07Renewal\x12\x11\n\tauthority\x18\x01 \x01(\t\x12\x13\n\x0b\x63\x65rtificate\x18\x02 \x01(\t\"Q\n\x07Request\x12\x12\n\nrequest_id\x18\x01 \x01(\x06\x12\x13\n\x0bparticipant\x18\x02 \x01(\r\x12\x0c\n\x04task\x18\x03 \x01(\x0c\x12\x0f\n\x07\x65\x64ition\x18\x04 \x01(\x06\"+\n\x08Standing\x12\r\n\x05model\x18\x01 \x01(\r\x12\x10\n\x08progress\x18\x02 \x01(\t\"\x18\n\x07Goodbye\x12\r\n\x05\x65rror\x18\x01 \x01(\t2\xb2\x01\n\x05Study\x12\x35\n\x05\x45nrol\x12\x15.heartrelay.Enrolment\x1a\x15.heartrelay.Admission\x12>\n\x06\x41ttend\x12\x17.heartrelay.DeviceFrame\x1a\x17.heartrelay.ServerFrame(\x01\x30\x01\x12\x32\n\x05Leave\x12\x16.heartrelay.Withdrawal\x1a\x11.heartrelay.Emptyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'heartrelay_shared.generated.study_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_ATTENDANCE_HOLDINGSENTRY']._loaded_options = None
+  _globals['_ATTENDANCE_HOLDINGSENTRY']._serialized_options = b'8\001'
   _globals['_ENROLMENT']._serialized_start=99
   _globals['_ENROLMENT']._serialized_end=148
   _globals['_DEVICEFRAME']._serialized_start=151
-  _globals['_DEVICEFRAME']._serialized_end=284
-  _globals['_HELLO']._serialized_start=286
-  _globals['_HELLO']._serialized_end=333
-  _globals['_ANSWER']._serialized_start=335
-  _globals['_ANSWER']._serialized_end=397
-  _globals['_ADMISSION']._serialized_start=399
-  _globals['_ADMISSION']._serialized_end=431
-  _globals['_SERVERFRAME']._serialized_start=434
-  _globals['_SERVERFRAME']._serialized_end=575
-  _globals['_WELCOME']._serialized_start=577
-  _globals['_WELCOME']._serialized_end=614
-  _globals['_REQUEST']._serialized_start=616
-  _globals['_REQUEST']._serialized_end=680
-  _globals['_GOODBYE']._serialized_start=682
-  _globals['_GOODBYE']._serialized_end=706
-  _globals['_STUDY']._serialized_start=708
-  _globals['_STUDY']._serialized_end=834
+  _globals['_DEVICEFRAME']._serialized_end=330
+  _globals['_HELLO']._serialized_start=332
+  _globals['_HELLO']._serialized_end=396
+  _globals['_ATTENDANCE']._serialized_start=399
+  _globals['_ATTENDANCE']._serialized_end=576
+  _globals['_ATTENDANCE_HOLDINGSENTRY']._serialized_start=508
+  _globals['_ATTENDANCE_HOLDINGSENTRY']._serialized_end=576
+  _globals['_HOLDING']._serialized_start=578
+  _globals['_HOLDING']._serialized_end=621
+  _globals['_ANSWER']._serialized_start=623
+  _globals['_ANSWER']._serialized_end=702
+  _globals['_WITHDRAWAL']._serialized_start=704
+  _globals['_WITHDRAWAL']._serialized_end=738
+  _globals['_ADMISSION']._serialized_start=740
+  _globals['_ADMISSION']._serialized_end=772
+  _globals['_SERVERFRAME']._serialized_start=775
+  _globals['_SERVERFRAME']._serialized_end=958
+  _globals['_WELCOME']._serialized_start=961
+  _globals['_WELCOME']._serialized_end=1144
+  _globals['_PLAN']._serialized_start=1146
+  _globals['_PLAN']._serialized_end=1242
+  _globals['_RENEWAL']._serialized_start=1244
+  _globals['_RENEWAL']._serialized_end=1293
+  _globals['_REQUEST']._serialized_start=1295
+  _globals['_REQUEST']._serialized_end=1376
+  _globals['_STANDING']._serialized_start=1378
+  _globals['_STANDING']._serialized_end=1421
+  _globals['_GOODBYE']._serialized_start=1423
+  _globals['_GOODBYE']._serialized_end=1447
+  _globals['_STUDY']._serialized_start=1450
+  _globals['_STUDY']._serialized_end=1628
 # @@protoc_insertion_point(module_scope)

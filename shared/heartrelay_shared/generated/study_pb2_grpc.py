@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from heartrelay_shared.generated import study_pb2 as heartrelay__shared_dot_generated_dot_study__pb2
+from heartrelay_shared.generated import training_pb2 as heartrelay__shared_dot_generated_dot_training__pb2
 
 GRPC_GENERATED_VERSION = '1.81.1'
 GRPC_VERSION = grpc.__version__
@@ -44,6 +45,11 @@ class StudyStub:
                 request_serializer=heartrelay__shared_dot_generated_dot_study__pb2.DeviceFrame.SerializeToString,
                 response_deserializer=heartrelay__shared_dot_generated_dot_study__pb2.ServerFrame.FromString,
                 _registered_method=True)
+        self.Leave = channel.unary_unary(
+                '/heartrelay.Study/Leave',
+                request_serializer=heartrelay__shared_dot_generated_dot_study__pb2.Withdrawal.SerializeToString,
+                response_deserializer=heartrelay__shared_dot_generated_dot_training__pb2.Empty.FromString,
+                _registered_method=True)
 
 
 class StudyServicer:
@@ -57,7 +63,14 @@ class StudyServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Attend(self, request_iterator, context):
-        """Called with the device's own certificate, and held open until training ends.
+        """Called with the device's own certificate, and held open until the training or visit ends.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Leave(self, request, context):
+        """Called with the device's own certificate. Answered once the statistics are erased.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -75,6 +88,11 @@ def add_StudyServicer_to_server(servicer, server):
                     servicer.Attend,
                     request_deserializer=heartrelay__shared_dot_generated_dot_study__pb2.DeviceFrame.FromString,
                     response_serializer=heartrelay__shared_dot_generated_dot_study__pb2.ServerFrame.SerializeToString,
+            ),
+            'Leave': grpc.unary_unary_rpc_method_handler(
+                    servicer.Leave,
+                    request_deserializer=heartrelay__shared_dot_generated_dot_study__pb2.Withdrawal.FromString,
+                    response_serializer=heartrelay__shared_dot_generated_dot_training__pb2.Empty.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -131,6 +149,33 @@ class Study:
             '/heartrelay.Study/Attend',
             heartrelay__shared_dot_generated_dot_study__pb2.DeviceFrame.SerializeToString,
             heartrelay__shared_dot_generated_dot_study__pb2.ServerFrame.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Leave(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/heartrelay.Study/Leave',
+            heartrelay__shared_dot_generated_dot_study__pb2.Withdrawal.SerializeToString,
+            heartrelay__shared_dot_generated_dot_training__pb2.Empty.FromString,
             options,
             channel_credentials,
             insecure,

@@ -7,14 +7,18 @@ from heartrelay_shared.link.keys import Identity
 from heartrelay_shared.link.wire import LARGEST_MESSAGE_BYTES
 
 LONGEST_BACKOFF_S = 5.0
+PING_INTERVAL_MS, PING_TIMEOUT_MS = 11_000, 9_000
+"""Together, the longest that a dead link goes unnoticed. The first release's server hangs up on a
+device that pings every 10 s or less."""
 OPTIONS = (
     # Above our own limit, so that the sender of an oversized reply can be named.
     ("grpc.max_receive_message_length", 4 * LARGEST_MESSAGE_BYTES),
     # Pings keep routers from forgetting an idle stream, and reveal a dead one.
-    ("grpc.keepalive_time_ms", 30_000),
-    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.keepalive_time_ms", PING_INTERVAL_MS),
+    ("grpc.keepalive_timeout_ms", PING_TIMEOUT_MS),
+    ("grpc.http2.ping_timeout_ms", PING_TIMEOUT_MS),  # else gRPC waits a minute for each ping
     ("grpc.http2.max_pings_without_data", 0),
-    ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
 )
 
 

@@ -1,0 +1,117 @@
+"""What a study asks of its devices: the one description behind consent and the device's log.
+
+Every field of a task's settings is part of it, so a new kind of job is covered by putting what
+defines it there.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from google.protobuf import json_format
+
+from heartrelay_shared.generated import training_pb2
+from heartrelay_shared.generated.study_pb2 import Plan
+
+if TYPE_CHECKING:
+    from heartrelay_shared.model.training import Training
+
+__all__ = ["Plan"]
+
+_SUMS = {
+    False: "open, so the server learns each person's statistics",
+    True: "masked, so the server learns only totals over the group",
+}
+_DURATION = {
+    False: "one training at a time",
+    True: "standing: new runs are taken in until the owner leaves",
+}
+
+
+def plan_of(training: "Training", *, standing: bool = False) -> Plan:
+    from heartrelay_shared.link import wire  # loads NumPy
+
+    settings = wire.encode_settings(training.specification, training.holdout)
+    return Plan(
+        settings=settings, method=training.method, masked=training.secure, standing=standing
+    )
+
+
+def covers(approved: Plan, asked: Plan) -> bool:
+    """Masking what may be sent openly, or asking once for what may be kept, is nothing more."""
+    return (
+        (approved.settings, approved.method) == (asked.settings, asked.method)
+        and approved.masked <= asked.masked
+        and approved.standing >= asked.standing
+    )
+
+
+def plan_behind(task: training_pb2.Task, announced: Plan) -> Plan:
+    """The plan as far as a task shows it, whatever the server has announced."""
+    is_open = task.HasField("question") or (task.HasField("prepare") and not task.prepare.masked)
+    return Plan(
+        settings=task.settings,
+        method=announced.method,
+        masked=not is_open,
+        standing=announced.standing,
+    )
+
+
+def asked_in(task: training_pb2.Task) -> dict[str, Any]:
+    """For the log: the kind of task, such as "question.update", and its settings."""
+    return {"task": ".".join(_kinds(task)), **_as_json(task.settings)}
+
+
+def in_words(plan: Plan) -> dict[str, str]:
+    """A line for each fact, by its label."""
+    settings = _as_json(plan.settings)
+    holdout = settings.pop("holdout", 0)
+    return {
+        **{name: _brief(value) for name, value in settings.items()},
+        "held out": f"the latest {holdout:.0%} of each person's runs, to score the model",
+        "method": plan.method,
+        "sums": _SUMS[plan.masked],
+        "duration": _DURATION[plan.standing],
+    }
+
+
+def differences(approved: Plan, asked: Plan) -> str:
+    """Such as "model: arx, in place of response"."""
+    old, new = in_words(approved), in_words(asked)
+    changed = [label for label in new | old if old.get(label) != new.get(label)]
+    return (
+        "; ".join(
+            f"{label}: {new.get(label, 'none')} (was {old.get(label, 'none')})" for label in changed
+        )
+        or "other settings"
+    )
+
+
+def plan_to_json(plan: Plan) -> dict[str, Any]:
+    return _as_json(plan)
+
+
+def plan_from_json(document: dict[str, Any]) -> Plan:
+    """Raises ValueError for a plan that is damaged, or of a later release."""
+    try:
+        return json_format.ParseDict(document, Plan())
+    except json_format.ParseError as error:
+        raise ValueError(f"its plan is damaged, or needs a later release: {error}") from None
+
+
+def _as_json(message: Any) -> dict[str, Any]:
+    return json_format.MessageToDict(message, preserving_proto_field_name=True)
+
+
+def _kinds(message: Any) -> Iterator[str]:
+    """The case that each nested oneof takes."""
+    for oneof in message.DESCRIPTOR.oneofs[:1]:
+        if kind := message.WhichOneof(oneof.name):
+            yield kind
+            if hasattr(inner := getattr(message, kind), "DESCRIPTOR"):
+                yield from _kinds(inner)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "(" + ", ".join(f"{name} {_brief(item)}" for name, item in value.items()) + ")"
+    return ", ".join(map(_brief, value)) if isinstance(value, list) else str(value)
