@@ -39,6 +39,14 @@ class _FailureEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Failure.Value
     FAILURE_BAD_TASK: _Failure.ValueType  # 6
     FAILURE_LOST_SECRETS: _Failure.ValueType  # 7
     FAILURE_OVERFLOW: _Failure.ValueType  # 8
+    FAILURE_TOO_FEW_PARTIES: _Failure.ValueType  # 30
+    FAILURE_GROUP_CHANGED: _Failure.ValueType  # 31
+    """from an earlier sum's, by too few to hide them"""
+    FAILURE_UNTRUSTED: _Failure.ValueType  # 32
+    """a key, a party or a list of survivors that is not vouched for"""
+    FAILURE_OLD_PROTOCOL: _Failure.ValueType  # 33
+    FAILURE_NOISE_NEEDED: _Failure.ValueType  # 34
+    FAILURE_BUDGET_SPENT: _Failure.ValueType  # 35
 
 class Failure(_Failure, metaclass=_FailureEnumTypeWrapper): ...
 
@@ -51,6 +59,14 @@ FAILURE_MASKED_ONLY: Failure.ValueType  # 5
 FAILURE_BAD_TASK: Failure.ValueType  # 6
 FAILURE_LOST_SECRETS: Failure.ValueType  # 7
 FAILURE_OVERFLOW: Failure.ValueType  # 8
+FAILURE_TOO_FEW_PARTIES: Failure.ValueType  # 30
+FAILURE_GROUP_CHANGED: Failure.ValueType  # 31
+"""from an earlier sum's, by too few to hide them"""
+FAILURE_UNTRUSTED: Failure.ValueType  # 32
+"""a key, a party or a list of survivors that is not vouched for"""
+FAILURE_OLD_PROTOCOL: Failure.ValueType  # 33
+FAILURE_NOISE_NEEDED: Failure.ValueType  # 34
+FAILURE_BUDGET_SPENT: Failure.ValueType  # 35
 Global___Failure: _TypeAlias = Failure  # noqa: Y015
 
 @_typing.final
@@ -332,21 +348,46 @@ Global___Model: _TypeAlias = Model  # noqa: Y015
 
 @_typing.final
 class MaskingStep(_message.Message):
-    """The four phases of one masked sum, after Bonawitz et al. (2017).
-    A device is known to its neighbours only by its seat, which changes with each sum.
+    """One phase of a masked sum, after Bonawitz et al. (2017). docs/masking.md has the protocol.
+    A party is a device: one person's, or a site, which adds up its own people and masks once.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     SUM_ID_FIELD_NUMBER: _builtins.int
+    OFFER_FIELD_NUMBER: _builtins.int
+    CONTRIBUTE_FIELD_NUMBER: _builtins.int
+    CONFIRM_FIELD_NUMBER: _builtins.int
+    REVEAL_FIELD_NUMBER: _builtins.int
     OFFER_KEYS_FIELD_NUMBER: _builtins.int
     SHARE_SECRETS_FIELD_NUMBER: _builtins.int
     ANSWER_FIELD_NUMBER: _builtins.int
     UNMASK_FIELD_NUMBER: _builtins.int
+    KEEPS_MINIMUMS_FIELD_NUMBER: _builtins.int
     sum_id: _builtins.bytes
+    keeps_minimums: _builtins.bool
+    """first protocol: the server unmasks no one in too small a group"""
+    @_builtins.property
+    def offer(self) -> Global___Offer:
+        """answered by `offered`"""
+
+    @_builtins.property
+    def contribute(self) -> Global___Contribute:
+        """answered by `contribution`"""
+
+    @_builtins.property
+    def confirm(self) -> Global___Outcome:
+        """answered by `confirmation`; only where the authority is apart"""
+
+    @_builtins.property
+    def reveal(self) -> Global___Outcome:
+        """answered by `shares`"""
+
     @_builtins.property
     def offer_keys(self) -> Global___Empty:
-        """answered by `keys`"""
+        """The first protocol, for a group with a device of release 0.1 in it. Each person masks.
+        answered by `keys`
+        """
 
     @_builtins.property
     def share_secrets(self) -> Global___Neighbourhood:
@@ -364,20 +405,213 @@ class MaskingStep(_message.Message):
         self,
         *,
         sum_id: _builtins.bytes = ...,
+        offer: Global___Offer | None = ...,
+        contribute: Global___Contribute | None = ...,
+        confirm: Global___Outcome | None = ...,
+        reveal: Global___Outcome | None = ...,
         offer_keys: Global___Empty | None = ...,
         share_secrets: Global___Neighbourhood | None = ...,
         answer: Global___MaskedQuestion | None = ...,
         unmask: Global___Survivors | None = ...,
+        keeps_minimums: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "offer_keys", b"offer_keys", "phase", b"phase", "share_secrets", b"share_secrets", "unmask", b"unmask"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirm", b"confirm", "contribute", b"contribute", "offer", b"offer", "offer_keys", b"offer_keys", "phase", b"phase", "reveal", b"reveal", "share_secrets", b"share_secrets", "unmask", b"unmask"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "offer_keys", b"offer_keys", "phase", b"phase", "share_secrets", b"share_secrets", "sum_id", b"sum_id", "unmask", b"unmask"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirm", b"confirm", "contribute", b"contribute", "keeps_minimums", b"keeps_minimums", "offer", b"offer", "offer_keys", b"offer_keys", "phase", b"phase", "reveal", b"reveal", "share_secrets", b"share_secrets", "sum_id", b"sum_id", "unmask", b"unmask"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_phase: _TypeAlias = _typing.Literal["offer_keys", "share_secrets", "answer", "unmask"]  # noqa: Y015
+    _WhichOneofReturnType_phase: _TypeAlias = _typing.Literal["offer", "contribute", "confirm", "reveal", "offer_keys", "share_secrets", "answer", "unmask"]  # noqa: Y015
     _WhichOneofArgType_phase: _TypeAlias = _typing.Literal["phase", b"phase"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_phase) -> _WhichOneofReturnType_phase | None: ...
 
 Global___MaskingStep: _TypeAlias = MaskingStep  # noqa: Y015
+
+@_typing.final
+class Offer(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SERIES_FIELD_NUMBER: _builtins.int
+    PARTICIPANTS_FIELD_NUMBER: _builtins.int
+    series: _builtins.bytes
+    """names the sums whose groups are compared with each other"""
+    @_builtins.property
+    def participants(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """the people of a site who are asked"""
+
+    def __init__(
+        self,
+        *,
+        series: _builtins.bytes = ...,
+        participants: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["participants", b"participants", "series", b"series"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Offer: _TypeAlias = Offer  # noqa: Y015
+
+@_typing.final
+class Contribute(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class KeysEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        @_builtins.property
+        def value(self) -> Global___PartyKey: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: Global___PartyKey | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    QUESTION_FIELD_NUMBER: _builtins.int
+    ROLL_FIELD_NUMBER: _builtins.int
+    OWN_SEAT_FIELD_NUMBER: _builtins.int
+    KEYS_FIELD_NUMBER: _builtins.int
+    own_seat: _builtins.int
+    @_builtins.property
+    def question(self) -> Global___Question: ...
+    @_builtins.property
+    def roll(self) -> Global___Roll: ...
+    @_builtins.property
+    def keys(self) -> _containers.MessageMap[_builtins.int, Global___PartyKey]:
+        """by seat: the neighbours' or, if they are signed, everyone's"""
+
+    def __init__(
+        self,
+        *,
+        question: Global___Question | None = ...,
+        roll: Global___Roll | None = ...,
+        own_seat: _builtins.int = ...,
+        keys: _abc.Mapping[_builtins.int, Global___PartyKey] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "roll", b"roll"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["keys", b"keys", "own_seat", b"own_seat", "question", b"question", "roll", b"roll"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Contribute: _TypeAlias = Contribute  # noqa: Y015
+
+@_typing.final
+class Roll(_message.Message):
+    """The parties of a sum in order of id, which is also the order of their seats."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    PEOPLE_FIELD_NUMBER: _builtins.int
+    MIN_PEOPLE_FIELD_NUMBER: _builtins.int
+    MIN_PARTIES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def people(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def min_people(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def min_parties(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        ids: _abc.Iterable[_builtins.int] | None = ...,
+        people: _abc.Iterable[_builtins.int] | None = ...,
+        min_people: _abc.Iterable[_builtins.int] | None = ...,
+        min_parties: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "min_parties", b"min_parties", "min_people", b"min_people", "people", b"people"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Roll: _TypeAlias = Roll  # noqa: Y015
+
+@_typing.final
+class Outcome(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SealedSharesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ConfirmationsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    DROPPED_FIELD_NUMBER: _builtins.int
+    SEALED_SHARES_FIELD_NUMBER: _builtins.int
+    CONFIRMATIONS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def dropped(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """the seats whose terms are not in the sum"""
+
+    @_builtins.property
+    def sealed_shares(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
+        """with `reveal`, by the sender's seat"""
+
+    @_builtins.property
+    def confirmations(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
+        """with `reveal`, by seat"""
+
+    def __init__(
+        self,
+        *,
+        dropped: _abc.Iterable[_builtins.int] | None = ...,
+        sealed_shares: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+        confirmations: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["confirmations", b"confirmations", "dropped", b"dropped", "sealed_shares", b"sealed_shares"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 
 @_typing.final
 class Neighbourhood(_message.Message):
@@ -509,9 +743,14 @@ class Reply(_message.Message):
     SEALED_SHARES_FIELD_NUMBER: _builtins.int
     MASKED_TERMS_FIELD_NUMBER: _builtins.int
     SHARES_FIELD_NUMBER: _builtins.int
+    OFFERED_FIELD_NUMBER: _builtins.int
+    CONTRIBUTION_FIELD_NUMBER: _builtins.int
+    CONFIRMATION_FIELD_NUMBER: _builtins.int
     failure: Global___Failure.ValueType
     masked_terms: _builtins.bytes
     """24 bytes for each term of the sum"""
+    confirmation: _builtins.bytes
+    """an Ed25519 signature of the question, the roll and who dropped"""
     @_builtins.property
     def ready(self) -> Global___Ready: ...
     @_builtins.property
@@ -532,6 +771,10 @@ class Reply(_message.Message):
     def shares(self) -> Global___Shares:
         """for each neighbour, a share of one of its two secrets"""
 
+    @_builtins.property
+    def offered(self) -> Global___Offered: ...
+    @_builtins.property
+    def contribution(self) -> Global___Contribution: ...
     def __init__(
         self,
         *,
@@ -545,12 +788,15 @@ class Reply(_message.Message):
         sealed_shares: Global___Shares | None = ...,
         masked_terms: _builtins.bytes = ...,
         shares: Global___Shares | None = ...,
+        offered: Global___Offered | None = ...,
+        contribution: Global___Contribution | None = ...,
+        confirmation: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirmation", b"confirmation", "contribution", b"contribution", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "offered", b"offered", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirmation", b"confirmation", "contribution", b"contribution", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "offered", b"offered", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_answer: _TypeAlias = _typing.Literal["failure", "ready", "posteriors", "estimates", "errors", "kept", "keys", "sealed_shares", "masked_terms", "shares"]  # noqa: Y015
+    _WhichOneofReturnType_answer: _TypeAlias = _typing.Literal["failure", "ready", "posteriors", "estimates", "errors", "kept", "keys", "sealed_shares", "masked_terms", "shares", "offered", "contribution", "confirmation"]  # noqa: Y015
     _WhichOneofArgType_answer: _TypeAlias = _typing.Literal["answer", b"answer"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_answer) -> _WhichOneofReturnType_answer | None: ...
 
@@ -727,7 +973,7 @@ class Shares(_message.Message):
     BY_SEAT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def by_seat(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
-        """48 bytes each when sealed, else 16"""
+        """16 bytes for each secret, and 16 more when sealed"""
 
     def __init__(
         self,
@@ -741,3 +987,140 @@ class Shares(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Shares: _TypeAlias = Shares  # noqa: Y015
+
+@_typing.final
+class Offered(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KEY_FIELD_NUMBER: _builtins.int
+    PARTICIPANTS_FIELD_NUMBER: _builtins.int
+    MIN_PEOPLE_FIELD_NUMBER: _builtins.int
+    MIN_PARTIES_FIELD_NUMBER: _builtins.int
+    min_people: _builtins.int
+    """from the owner's policy"""
+    min_parties: _builtins.int
+    @_builtins.property
+    def key(self) -> Global___PartyKey: ...
+    @_builtins.property
+    def participants(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """those of a site's people who take part"""
+
+    def __init__(
+        self,
+        *,
+        key: Global___PartyKey | None = ...,
+        participants: _abc.Iterable[_builtins.int] | None = ...,
+        min_people: _builtins.int = ...,
+        min_parties: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["key", b"key"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "min_parties", b"min_parties", "min_people", b"min_people", "participants", b"participants"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Offered: _TypeAlias = Offered  # noqa: Y015
+
+@_typing.final
+class PartyKey(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PUBLIC_KEY_FIELD_NUMBER: _builtins.int
+    CREDENTIAL_FIELD_NUMBER: _builtins.int
+    SIGNATURE_FIELD_NUMBER: _builtins.int
+    public_key: _builtins.bytes
+    """X25519, new for each sum"""
+    signature: _builtins.bytes
+    """by the credential's key, of the sum, this key and the party's demands"""
+    @_builtins.property
+    def credential(self) -> Global___Credential:
+        """only where the authority is apart from the server"""
+
+    def __init__(
+        self,
+        *,
+        public_key: _builtins.bytes = ...,
+        credential: Global___Credential | None = ...,
+        signature: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["credential", b"credential"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["credential", b"credential", "public_key", b"public_key", "signature", b"signature"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PartyKey: _TypeAlias = PartyKey  # noqa: Y015
+
+@_typing.final
+class Credential(_message.Message):
+    """The authority's word that a signing key is that of one invited device."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PUBLIC_KEY_FIELD_NUMBER: _builtins.int
+    MOST_PEOPLE_FIELD_NUMBER: _builtins.int
+    SIGNATURE_FIELD_NUMBER: _builtins.int
+    public_key: _builtins.bytes
+    """Ed25519"""
+    most_people: _builtins.int
+    signature: _builtins.bytes
+    def __init__(
+        self,
+        *,
+        public_key: _builtins.bytes = ...,
+        most_people: _builtins.int = ...,
+        signature: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["most_people", b"most_people", "public_key", b"public_key", "signature", b"signature"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Credential: _TypeAlias = Credential  # noqa: Y015
+
+@_typing.final
+class Contribution(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SealedSharesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    MASKED_TERMS_FIELD_NUMBER: _builtins.int
+    SEALED_SHARES_FIELD_NUMBER: _builtins.int
+    masked_terms: _builtins.bytes
+    """24 bytes for each term of the sum"""
+    @_builtins.property
+    def sealed_shares(self) -> _containers.ScalarMap[_builtins.int, _builtins.bytes]:
+        """for each neighbour, by seat"""
+
+    def __init__(
+        self,
+        *,
+        masked_terms: _builtins.bytes = ...,
+        sealed_shares: _abc.Mapping[_builtins.int, _builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["masked_terms", b"masked_terms", "sealed_shares", b"sealed_shares"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Contribution: _TypeAlias = Contribution  # noqa: Y015
