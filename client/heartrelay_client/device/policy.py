@@ -6,6 +6,7 @@ from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.privacy.masking import SMALLEST_GROUP
 
 ROWS_PER_COEFFICIENT = 3
+_LARGEST_DEMAND = 2**32 - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,9 +21,11 @@ class Policy:
     """The largest regression to answer for, since a larger one tells more."""
     masked_only: bool = False
     """Take part only in `--secure` training."""
+    min_parties: int = 1
+    """The fewest devices in a masked sum. A site is one, however many people it has."""
 
     def __post_init__(self) -> None:
-        for name in ("min_rows", "min_group", "max_coefficients"):
+        for name in ("min_rows", "min_group", "min_parties", "max_coefficients"):
             require_whole(name, getattr(self, name), 1)
 
     def fewest_rows(self, coefficients: int) -> int:
@@ -30,4 +33,9 @@ class Policy:
         return max(self.min_rows, ROWS_PER_COEFFICIENT * coefficients)
 
     def smallest_group(self, *, masked: bool) -> int:
-        return max(self.min_group, SMALLEST_GROUP if masked else 1)
+        return min(max(self.min_group, SMALLEST_GROUP if masked else 1), _LARGEST_DEMAND)
+
+    def fewest_parties(self, own_people: int, *, distrusting: bool) -> int:
+        """A dishonest server could pair a device with one accomplice, unless it hides its own."""
+        needs_others = distrusting and own_people < self.smallest_group(masked=True)
+        return min(max(self.min_parties, SMALLEST_GROUP if needs_others else 1), _LARGEST_DEMAND)
