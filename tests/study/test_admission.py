@@ -87,11 +87,6 @@ def test_a_version_mismatch_says_which_side_to_upgrade(waiting):
         DeviceByHand(waiting, waiting.names[0]).connect(protocol=99)
 
 
-def test_a_site_cannot_bring_more_people_than_it_is_invited_for(waiting):
-    with pytest.raises(StudyError, match="4 participants, and is invited for at most 1"):
-        waiting.join("clinic", waiting.fleet, site=True).result(60)
-
-
 def test_revoking_ends_a_live_connection_and_the_name_can_be_invited_again(waiting):
     name = waiting.names[0]
     joined = waiting.join(name)

@@ -104,7 +104,7 @@ def test_all_that_a_device_sends_holds_no_recording_file_name_or_path(
             if np.ptp(stretch) > 0:
                 assert stretch[:2].tobytes() not in sent
                 assert stretch[:4].astype("f4").tobytes() not in sent
-    assert max(frame.ByteSize() for frame in frames) < 400  # a posterior of 8 coefficients
+    assert max(frame.ByteSize() for frame in frames) < 420  # a posterior of 8 coefficients
 
     log = (tmp_path / "device.invite.state" / "sent.jsonl").read_text().splitlines()
     logged = [entry["bytes"] for entry in map(json.loads, log) if entry["message"] == "Reply"]

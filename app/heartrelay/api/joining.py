@@ -1,16 +1,24 @@
 """`join`: take part in a study, or see first what that would send."""
 
-from dataclasses import replace
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
+from heartrelay.api.consenting import introduce
 from heartrelay.reports.outputs import personal_model_path
 from heartrelay.simulation.people import people_in
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
-from heartrelay_client.device.joining.dialler import Dialler
+from heartrelay_client.device.joining.attendance import Attendance
+from heartrelay_client.device.joining.changes import Versions, watcher
+from heartrelay_client.device.joining.consent import Consent
+from heartrelay_client.device.joining.dialler import VISIT_WAIT_S, Dialler
 from heartrelay_client.device.joining.household import Household, Member
-from heartrelay_client.device.joining.state import DeviceState, opened_state
+from heartrelay_client.device.joining.leaving import tell_the_server
+from heartrelay_client.device.joining.state import DeviceState, opened_state, state_folder
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arguments import require_seconds
@@ -18,6 +26,7 @@ from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import load_invitation
+from heartrelay_shared.model.file import load_model
 from heartrelay_shared.model.trained import Model
 
 
@@ -30,27 +39,58 @@ def join(
     policy: Policy | None = None,
     address: str | None = None,
     wait_s: float | None = None,
+    once: bool = False,
+    stop: threading.Event | None = None,
     **reading: Unpack[ReadOptions],
 ) -> dict[str, Model]:
-    """Take part in one training, and return each personal model by name.
+    """Take part in a study, and return each personal model by name.
 
     `data` is one person's recordings or, for a `site`, a folder with a subfolder for each person.
     `state` keeps the key, the models and the log of all that was sent; unless given, it is the
     invitation's path with ".state" added. `address` reaches the server by another way, such as a
     tunnel. The device dials until the server is up, or for at most `wait_s`.
+
+    It returns when the training ends. In a standing study it stays, and watches `data` for new
+    runs until another thread sets `stop`; with `once` it does what is due, and returns.
+
+    >>> import heartrelay, tempfile, threading
+    >>> root = tempfile.mkdtemp()
+    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
+    >>> heartrelay.init_study(f"{root}/study", address="localhost:27441", clean="iqr")
+    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
+    >>> threading.Thread(target=lambda: heartrelay.serve(f"{root}/study", devices=1)).start()
+    >>> list(heartrelay.join(f"{root}/ana.invite", f"{root}/fleet/synthetic-01"))
+    ['ana']
     """
     invited = load_invitation(invitation)
     require_seconds("wait", wait_s)
-    dialled = invited.address if address is None else Address.parse(address)
+    dialled = None if address is None else Address.parse(address)
     folder = state_folder(invitation, state)
     cache = Cache(folder / "cache")
-    sources = _sources(Path(data), invited.name, site, cache, reading)
+    home = _Home(Path(data), invited.name, site, cache, reading)
+    home.sources()
     if folder.resolve().is_relative_to(Path(data).resolve()):
         raise InputError(f"{folder}: lies among the recordings; choose a --state outside {data}")
     with opened_state(folder, invited) as device:
         cache.prune()
-        household = Household(_members(sources, device, site), policy or Policy(), folder)
-        Dialler(invited, device, household, dialled, wait_s).take_part()
+        if device.identity is None:
+            introduce(invited)
+        patience_s = VISIT_WAIT_S if once and wait_s is None else wait_s
+        dialler = Dialler(invited, device, dialled, patience_s, stop or threading.Event())
+        tell_the_server(dialler)
+        if device.has_left:
+            raise StudyError(f"{invited.name} has left this study; a new invitation lets it rejoin")
+        policy = policy or Policy()
+        gather = partial(home.gather, device, policy, Versions(device.key, policy, reading))
+        attendance = Attendance(dialler, Consent(folder, invited.statement.plan), gather, once)
+        attendance.take_part()
+    household = attendance.household
+    if attendance.is_standing:
+        return {
+            member.name: household.models.get(member.name) or load_model(member.model_path)
+            for member in household.members.values()
+            if member.model_path.exists()
+        }
     if household.refusals and not household.models:
         reasons = [f"{name}: {reason}" for name, reason in household.refusals.items()]
         raise StudyError("\n  ".join(["training ended without this device", *reasons]))
@@ -67,30 +107,43 @@ def dry_run(
     """Each person's messages in one round of a study with the default options. Nothing is sent."""
     from heartrelay.simulation.rehearsal import rehearse  # a real device never loads the server
 
-    sources = _sources(Path(data), Path(data).name, site, Cache(), reading)
+    sources = _Home(Path(data), Path(data).name, site, Cache(), reading).sources()
     alone = replace(policy or Policy(), min_group=1)
     return {name: rehearse(name, source, alone) for name, source in sources.items()}
 
 
-def state_folder(invitation: PathLike, state: PathLike | None) -> Path:
-    return Path(f"{Path(invitation)}.state") if state is None else Path(state)
+@dataclass(frozen=True)
+class _Home:
+    """Where a device's people have their files."""
 
+    data: Path
+    name: str
+    site: bool
+    cache: Cache
+    reading: ReadOptions
 
-def _sources(
-    data: Path, name: str, site: bool, cache: Cache, reading: ReadOptions
-) -> dict[str, Files]:
-    if site:
-        return people_in(data, cache, reading)
-    if not data.exists():
-        raise InputError(f"{data}: does not exist")
-    return {name: Files(data, cache, reading)}
+    def sources(self) -> dict[str, Files]:
+        if self.site:
+            return people_in(self.data, self.cache, self.reading)
+        if not self.data.exists():
+            raise InputError(f"{self.data}: does not exist")
+        return {self.name: Files(self.data, self.cache, self.reading)}
 
-
-def _members(sources: dict[str, Files], device: DeviceState, site: bool) -> dict[int, Member]:
-    if not site:
-        ((name, source),) = sources.items()
-        return {0: Member(name, source, personal_model_path(device.folder, None))}
-    return {
-        number: Member(name, sources[name], personal_model_path(device.folder, name))
-        for name, number in device.numbers_for(list(sources)).items()
-    }
+    def gather(
+        self, device: DeviceState, policy: Policy, versions: Versions
+    ) -> tuple[Household, Callable[[], bool]]:
+        has_changed, sources = watcher(self.data), self.sources()
+        numbers = device.numbers_for(list(sources)) if self.site else {self.name: 0}
+        members = {
+            number: Member(
+                name,
+                sources[name],
+                personal_model_path(device.folder, name if self.site else None),
+                partial(versions.of, sources[name].path),
+            )
+            for name, number in numbers.items()
+            if number not in device.saved.people_left
+        }
+        if not members:
+            raise StudyError(f"everyone in {self.data} has left the study")
+        return Household(members, policy, device.folder), has_changed

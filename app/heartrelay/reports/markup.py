@@ -57,12 +57,15 @@ def figures(captioned: Iterable[tuple[str, str]]) -> Html:
     return tag("div", *tiles, class_="figures")
 
 
-def write_page(path: PathLike, title: str, *children: str, private: bool = False) -> None:
+def write_page(
+    path: PathLike, title: str, *children: str, private: bool = False, refresh_s: int = 0
+) -> None:
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("meta", http_equiv="Content-Security-Policy", content=_ONLY_ITS_OWN_CONTENT),
+        tag("meta", http_equiv="refresh", content=refresh_s) if refresh_s else "",
         tag("title", title),
         tag("style", Html(files(__package__).joinpath("page.css").read_text("utf-8"))),
     )

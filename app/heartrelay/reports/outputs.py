@@ -28,6 +28,11 @@ def write_outputs(result: "Result", out: Path) -> None:
     write_study_report(result, out / "report.html")
 
 
+def remove_outputs(out: Path) -> None:
+    for name in ("model.json", "result.json", "report.html"):
+        (out / name).unlink(missing_ok=True)
+
+
 def overview(result: "Result") -> dict[str, object]:
     """The result without its model, which has a file of its own."""
     return {name: value for name, value in result.to_json().items() if name != "model"}

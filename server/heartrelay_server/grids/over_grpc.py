@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from heartrelay_server.grids.direct import REJECTED, DirectGrid
+from heartrelay_server.study.links import Rejection
 from heartrelay_server.study.listener import Listener
-from heartrelay_server.study.switchboard import Call, Person, Rejection
+from heartrelay_server.study.roster import Person
+from heartrelay_server.study.switchboard import Call
 from heartrelay_shared.link import flower
 
 

@@ -1,30 +1,51 @@
-"""Starting a study, and letting devices in and out of it."""
+"""Starting a study, and letting devices into it."""
 
 from datetime import timedelta
 from pathlib import Path
+from typing import Unpack
 
 from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Roster
+from heartrelay_server.study.statement import require_text, restate, statement_of, training_given
 from heartrelay_server.study.store import STORE_FILE, address_of, create_store, opened_store
+from heartrelay_server.study.withdrawal import revoke as revoke
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.files import PathLike, make_private_folder
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import Invitation, load_invitation
+from heartrelay_shared.model.training import TrainingOptions
 
 LONGEST_NAME = 100
 MOST_PARTICIPANTS = 100_000
 
 
-def init_study(study: PathLike, *, address: str, exist_ok: bool = False) -> None:
+def init_study(
+    study: PathLike,
+    *,
+    address: str,
+    exist_ok: bool = False,
+    title: str | None = None,
+    contact: str | None = None,
+    standing: bool | None = None,
+    **training: Unpack[TrainingOptions],
+) -> None:
     """Make a study and its certificate authority. `address` is the HOST:PORT that devices dial.
 
-    With `exist_ok`, a study that is already there at that address is left as it is.
+    Invitations will state the `title`, the `contact` and the plan: the `training` options, and
+    whether the study is `standing`. With none of these, they state nothing. With `exist_ok`, a
+    study that is already there at that address is left as it is.
+
+    >>> import heartrelay, tempfile
+    >>> study = tempfile.mkdtemp()
+    >>> heartrelay.init_study(study, address="localhost:7443", title="Hills", secure=True)
+    >>> heartrelay.study_status(study).title
+    'Hills'
     """
-    folder, dialled = Path(study), Address.parse(address)
-    if dialled.ip and dialled.ip.is_unspecified:
-        raise InputError(f"no device can dial {dialled}; give the server's own name or address")
+    folder, dialled, stated = Path(study), dialled_address(address), training_given(**training)
+    require_text("title", title)
+    require_text("contact", contact)
     if (folder / STORE_FILE).exists():
         with opened_store(folder) as store:
             existing = address_of(store)
@@ -32,11 +53,37 @@ def init_study(study: PathLike, *, address: str, exist_ok: bool = False) -> None
             return
         raise InputError(f"{folder}: holds a study already, at {existing}")
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_private_folder(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
     Authority.new().save(folder)
-    create_store(folder, dialled)
+    create_store(folder, dialled, lambda store: restate(store, title, contact, standing, stated))
+
+
+def describe_study(
+    study: PathLike,
+    *,
+    title: str | None = None,
+    contact: str | None = None,
+    standing: bool | None = None,
+    **training: Unpack[TrainingOptions],
+) -> None:
+    """Change what invitations state from now on. The arguments are those of `init_study`.
+
+    What is not given stays, though the `training` options are replaced all together. Those who
+    were invited earlier are asked for their approval when the server runs the new plan.
+
+    >>> import heartrelay, tempfile
+    >>> study = tempfile.mkdtemp()
+    >>> heartrelay.init_study(study, address="localhost:7443")
+    >>> heartrelay.describe_study(study, contact="study@example.org", method="relay")
+    >>> heartrelay.study_status(study).plan["method"]
+    'relay'
+    """
+    require_text("title", title)
+    require_text("contact", contact)
+    with opened_store(Path(study)) as store, store:
+        restate(store, title, contact, standing, training_given(**training))
 
 
 def invite(
@@ -52,6 +99,13 @@ def invite(
 
     `participants` is the most people that the device may answer for, as a site does.
     With `exist_ok`, a name that has been invited before is left as it is.
+
+    >>> import heartrelay, tempfile
+    >>> study = tempfile.mkdtemp()
+    >>> heartrelay.init_study(study, address="localhost:7443")
+    >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+    >>> heartrelay.study_status(study).devices[0].state
+    'invited'
     """
     if (
         not (0 < len(name.strip()) == len(name) <= LONGEST_NAME and name.isprintable())
@@ -73,16 +127,36 @@ def invite(
         authority = Authority.load(Path(study))
         ticket = authority.ticket(timedelta(days=days))
         roster.add(name, participants, keys.serial_of(ticket.certificate))
-        Invitation(name, address_of(store), authority.certificate, ticket).save(out)
+        statement = statement_of(store)
+        Invitation(name, address_of(store), authority.certificate, ticket, statement).save(out)
 
 
-def revoke(study: PathLike, name: str) -> None:
-    """Cancel an invitation, or shut a device out. A running server obeys within a second."""
+def set_limit(study: PathLike, name: str, *, participants: int) -> None:
+    """Change the most people that the site `name` may bring. A running server obeys at once.
+
+    Where the limit falls, those whom the site numbered last lose their places.
+
+    >>> import heartrelay, tempfile
+    >>> study = tempfile.mkdtemp()
+    >>> heartrelay.init_study(study, address="localhost:7443")
+    >>> heartrelay.invite(study, "clinic", out=f"{study}/clinic.invite", participants=20)
+    >>> heartrelay.set_limit(study, "clinic", participants=30)
+    >>> heartrelay.study_status(study).devices[0].most_participants
+    30
+    """
+    require_whole("participants", participants, 1, MOST_PARTICIPANTS)
     with opened_store(Path(study)) as store, store:
         roster = Roster(store)
-        if name not in roster.latest_of_each_name():
-            raise InputError(f"{study}: has no device named {name}")
-        roster.revoke(name)
+        if (site := roster.live(name)) is None:
+            raise InputError(f"{study}: has no device named {name}, or has revoked it")
+        roster.change(site, "most_participants", participants)
+
+
+def dialled_address(address: str) -> Address:
+    dialled = Address.parse(address)
+    if dialled.ip and dialled.ip.is_unspecified:
+        raise InputError(f"no device can dial {dialled}; give the server's own name or address")
+    return dialled
 
 
 def _require_replaceable(out: Path, roster: Roster) -> None:

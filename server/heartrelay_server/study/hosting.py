@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from heartrelay_server.grids.over_grpc import GrpcGrid
-from heartrelay_server.study.listener import Listener, listening
+from heartrelay_server.study.listener import Listener, Sitting, listening
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.store import opened_store
 from heartrelay_server.study.stored_journal import StoredJournal
@@ -16,6 +16,7 @@ from heartrelay_shared.basics.locks import sole_use
 from heartrelay_shared.basics.progress import Progress, log
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.connections import LONGEST_BACKOFF_S
+from heartrelay_shared.link.plan import plan_of
 
 POLL_S = 0.02
 RETURN_S = 2 * LONGEST_BACKOFF_S
@@ -33,8 +34,8 @@ def host(
     """Only a StudyError ends a training early. After anything else, the next call goes on."""
     with opened_store(study) as store, sole_use(study, "is being served by another process"):
         journal = StoredJournal.to_go_on_with(store, coordinator.training)
-        with listening(study, listen, coordinator.patience.timeout_s) as listener:
-            log.info("Listening on %s.", listener.address)
+        plan = plan_of(coordinator.training)
+        with listening(Sitting(study, plan, coordinator.patience, listen)) as listener:
             if journal.enlisted:
                 names = _await_return(listener, journal, coordinator, wait_s)
             else:

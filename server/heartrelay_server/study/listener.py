@@ -1,12 +1,10 @@
 """The gRPC server, on an event loop in a thread of its own."""
 
 import asyncio
-import errno
-import socket
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,15 +13,22 @@ from typing import Any
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
+from heartrelay_server.study.admission import Door
 from heartrelay_server.study.authority import Authority
-from heartrelay_server.study.roster import Roster
-from heartrelay_server.study.service import Service
-from heartrelay_server.study.store import address_of, opened_store
-from heartrelay_server.study.switchboard import Call, Outcome, Person, Switchboard
+from heartrelay_server.study.binding import allow_many_connections, bind, why_unreachable
+from heartrelay_server.study.roster import Person, Roster
+from heartrelay_server.study.service import Host, Service
+from heartrelay_server.study.store import Store, every_address_of, opened_store
+from heartrelay_server.study.switchboard import Call, Outcome, Switchboard
+from heartrelay_server.training.patience import Patience
 from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.link import connections
 from heartrelay_shared.link.address import Address
+from heartrelay_shared.link.plan import Plan
 
+RENEWAL_NOTICE_DAYS = 365
 WATCH_INTERVAL_S = 0.25
 FAREWELL_S = 2.0
 _OPTIONS = (
@@ -65,24 +70,38 @@ class Listener:
 
     def people(self) -> list[Person]:
         """Everyone whose device is connected."""
+        self.require_running()
+        return [person for link in self.switchboard.links.copy().values() for person in link.people]
+
+    def require_running(self) -> None:
         if self.ended.done():
             self.ended.result()
-        links = self.switchboard.links.copy().values()
-        return [Person(link.device, number) for link in links for number in link.participants]
 
     def say_goodbye(self, error: str = "") -> None:
         self.loop.call_soon_threadsafe(self.switchboard.say_goodbye, error)
 
 
+@dataclass(frozen=True)
+class Sitting:
+    """One run of the server: what it serves, and where."""
+
+    study: Path
+    plan: Plan
+    patience: Patience
+    listen: Address | None = None
+    host: Callable[[Switchboard], AbstractContextManager[Host | None]] = lambda _: nullcontext()
+    """Entered on the listener's thread, which is the only one that may use what it gives."""
+
+
 @contextmanager
-def listening(study: Path, listen: Address | None, timeout_s: float) -> Iterator[Listener]:
-    _allow_many_connections()
+def listening(sitting: Sitting) -> Iterator[Listener]:
+    allow_many_connections()
     started: Future[Listener] = Future()
     ended: Future[None] = Future()
 
     def work() -> None:
         try:
-            ended.set_result(asyncio.run(_serve(study, listen, timeout_s, started, ended)))
+            ended.set_result(asyncio.run(_serve(sitting, started, ended)))
         except Exception as error:
             (ended if started.done() else started).set_exception(error)
 
@@ -90,6 +109,7 @@ def listening(study: Path, listen: Address | None, timeout_s: float) -> Iterator
     thread.start()
     listener = started.result()
     try:
+        log.info("Listening on %s.", listener.address)
         yield listener
     finally:
         with suppress(RuntimeError):  # the loop has closed already
@@ -97,88 +117,74 @@ def listening(study: Path, listen: Address | None, timeout_s: float) -> Iterator
         thread.join()
 
 
-async def _serve(
-    study: Path,
-    listen: Address | None,
-    timeout_s: float,
-    started: Future[Listener],
-    ended: Future[None],
-) -> None:
-    with opened_store(study) as store:
-        authority, roster, switchboard = Authority.load(study), Roster(store), Switchboard()
-        if authority.expires < datetime.now(UTC):
-            raise StudyError(f"{study}: its certificate expired on {authority.expires:%Y-%m-%d}")
-        address = address_of(store)
-        service = Service(authority, roster, switchboard, timeout_s)
-        server = grpc.aio.server(handlers=[service.handler()], options=_OPTIONS)
-        healthy = health.aio.HealthServicer()
-        await healthy.set("heartrelay.Study", health_pb2.HealthCheckResponse.SERVING)
-        health_pb2_grpc.add_HealthServicer_to_server(healthy, server)
-        _bind(server, listen or address, authority, address)
-        watch, stop = _Watch(roster, switchboard), asyncio.Event()
+async def _serve(sitting: Sitting, started: Future[Listener], ended: Future[None]) -> None:
+    switchboard = Switchboard()
+    with opened_store(sitting.study) as store, sitting.host(switchboard) as host:
+        server, address = await _server(sitting, store, switchboard, host)
+        watch, stop = _Watch(Roster(store), switchboard), asyncio.Event()
         watch.look()
         await server.start()
-        loop = asyncio.get_running_loop()
-        started.set_result(Listener(listen or address, switchboard, loop, stop, ended))
+        started.set_result(Listener(address, switchboard, asyncio.get_running_loop(), stop, ended))
         try:
             while not stop.is_set():
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stop.wait(), WATCH_INTERVAL_S)
                 watch.look()
+                if host:
+                    host.look()
         finally:
             await server.stop(FAREWELL_S if switchboard.goodbye else 0)
 
 
+async def _server(
+    sitting: Sitting, store: Store, switchboard: Switchboard, host: Host | None
+) -> tuple[grpc.aio.Server, Address]:
+    study, patience = sitting.study, sitting.patience
+    authority, addresses = Authority.load(study), every_address_of(store)
+    _require_unexpired(authority, study)
+    welcome = pb.Welcome(
+        working_interval_s=patience.timeout_s / 4,
+        plan=sitting.plan,
+        patience_s=patience.timeout_s * patience.attempts,
+    )
+    service = Service(study, authority, Door(study, Roster(store), welcome), switchboard, host)
+    server = grpc.aio.server(handlers=[service.handler()], options=_OPTIONS)
+    healthy = health.aio.HealthServicer()
+    await healthy.set("heartrelay.Study", health_pb2.HealthCheckResponse.SERVING)
+    health_pb2_grpc.add_HealthServicer_to_server(healthy, server)
+    bind(server, sitting.listen or addresses[0], authority, addresses)
+    if unreachable := None if sitting.listen else why_unreachable(addresses[0]):
+        log.warning("%s", unreachable)
+    with store:
+        store.execute("UPDATE study SET unreachable = ?", (unreachable,))
+    return server, sitting.listen or addresses[0]
+
+
+def _require_unexpired(authority: Authority, study: Path) -> None:
+    left, day = authority.expires - datetime.now(UTC), f"{authority.expires:%Y-%m-%d}"
+    if left.days < 0:
+        raise StudyError(f"{study}: its certificate expired on {day}; `study renew` renews it")
+    if left.days < RENEWAL_NOTICE_DAYS:
+        log.warning("the study's certificates expire on %s; `study renew` renews them", day)
+
+
 class _Watch:
-    """The store is how `study revoke` and `study status` talk to a running server."""
+    """The store is how the `study` commands talk to a running server."""
 
     def __init__(self, roster: Roster, switchboard: Switchboard) -> None:
         self._roster, self._switchboard = roster, switchboard
         self._recorded: dict[str, int] | None = None
+        self._data_version = None
 
     def look(self) -> None:
-        self._switchboard.enforce_revocations(*self._roster.revoked())
-        people = {name: len(link.participants) for name, link in self._switchboard.links.items()}
-        if people != self._recorded:
-            with self._roster.store:
-                self._roster.set_connected(people)
+        store, switchboard = self._roster.store, self._switchboard
+        (data_version,) = store.execute("PRAGMA data_version").fetchone()
+        if data_version != self._data_version:  # another connection has written
+            self._data_version = data_version
+            switchboard.enforce(self._roster)
+        people = {name: len(link.places.admitted) for name, link in switchboard.links.items()}
+        if people != self._recorded or switchboard.seen:
+            with store:
+                self._roster.set_connected(people, switchboard.seen)
             self._recorded = people
-
-
-def _bind(server: grpc.aio.Server, listen: Address, authority: Authority, dialled: Address) -> None:
-    _require_free(listen)
-    key, certificate = authority.server_identity(dialled)
-    credentials = grpc.ssl_server_credentials(
-        [(key.encode(), certificate.encode())],
-        authority.certificate.encode(),
-        require_client_auth=True,
-    )
-    try:
-        server.add_secure_port(str(listen), credentials)
-    except RuntimeError:
-        raise StudyError(
-            f"cannot listen on {listen}, which is not an address of this machine or needs "
-            f"privileges; --listen gives another, such as 0.0.0.0:{listen.port}"
-        ) from None
-
-
-def _require_free(listen: Address) -> None:
-    """gRPC gives no cause for a failure, and makes do with some of a name's addresses."""
-    with suppress(socket.gaierror):
-        for family, *_, place in socket.getaddrinfo(listen.host, listen.port):
-            try:
-                socket.create_server(place, family=family).close()
-            except OSError as error:
-                if error.errno == errno.EADDRINUSE:
-                    raise StudyError(
-                        f"cannot listen on {listen}: the port is busy, in use by another program"
-                    ) from None
-
-
-def _allow_many_connections() -> None:
-    """The usual limit of 1,024 open files would cap the fleet, and let idle strangers fill it."""
-    with suppress(ImportError, ValueError, OSError):
-        import resource
-
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+            switchboard.seen.clear()

@@ -42,6 +42,9 @@ ALTER TABLE study ADD statement TEXT NOT NULL DEFAULT '{}';
 ALTER TABLE study ADD stated_training TEXT;
 -- Why no other machine can reach the running server, if that is so.
 ALTER TABLE study ADD unreachable TEXT;
+-- What a standing study is waiting for, and the training that was served last.
+ALTER TABLE study ADD progress TEXT;
+ALTER TABLE study ADD latest_training INTEGER;
 -- Counts the changes to who has contributed what, so that a running server notices them.
 ALTER TABLE study ADD changes INTEGER NOT NULL DEFAULT 0;
 -- Counts the erasures whose bytes may still lie in free pages, or in the log.

@@ -1,24 +1,38 @@
-"""Who is in a study, and how far its training is."""
+"""Who is in a study, who has contributed and when, and how far its training is."""
 
-from dataclasses import dataclass
+import json
+from collections import defaultdict
+from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from heartrelay_server.study.authority import Authority
+from heartrelay_server.study.authority import CERTIFICATE_FILE, Authority
+from heartrelay_server.study.departures import reconcile
 from heartrelay_server.study.roster import Device, Roster
-from heartrelay_server.study.store import address_of, opened_store
-from heartrelay_server.study.stored_journal import StoredJournal
+from heartrelay_server.study.statement import statement_of
+from heartrelay_server.study.store import Store, address_of, opened_store, setting
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.locks import is_in_use
+from heartrelay_shared.link import keys
+from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.connections import open_channel
+from heartrelay_shared.link.plan import in_words
 
 HEALTH_TIMEOUT_S = 5.0
 DeviceState = Literal["invited", "enrolled", "connected", "revoked"]
+
+
+@dataclass(frozen=True)
+class PersonStatus:
+    name: str
+    contributed: str | None
+    """When a standing study last had their statistics, in UTC."""
+    refusal: str | None
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,11 @@ class DeviceStatus:
     name: str
     state: DeviceState
     people_connected: int
+    most_participants: int = 1
+    last_seen: str | None = None
+    note: str | None = None
+    people: tuple[PersonStatus, ...] = ()
+    """Those who have visited a standing study."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +57,18 @@ class TrainingStatus:
     """Hops of the relay, or rounds."""
     left_out: dict[str, str]
     error: str | None
+    standing: bool = False
+    undelivered: tuple[str, ...] = ()
+    """Those who were away when the model was handed out."""
+
+
+@dataclass(frozen=True)
+class ModelStatus:
+    number: int
+    published: str
+    people: int
+    is_current: bool
+    """False once it has been replaced, or taken down because someone in it left."""
 
 
 @dataclass(frozen=True)
@@ -47,30 +78,97 @@ class StudyStatus:
     devices: tuple[DeviceStatus, ...]
     training: TrainingStatus | None
     """The latest that has started."""
+    title: str = ""
+    contact: str = ""
+    plan: dict[str, str] = field(default_factory=dict)
+    """As invitations state it."""
+    models: tuple[ModelStatus, ...] = ()
+    """Each that a standing study has published."""
+    progress: str | None = None
+    """What a standing study is waiting for, in words."""
+    withdrawals: int = 0
+    expires: str | None = None
+    unreachable: str | None = None
+    """Why no other machine can reach the running server, if that is so."""
 
 
 def study_status(study: PathLike, *, check: bool = False) -> StudyStatus:
-    """With `check`, raise StudyError unless the health service answers at the study's address."""
+    """The study's devices, its latest training and its models.
+
+    With `check`, raise StudyError unless the health service answers at the study's address, and
+    other machines can reach it there.
+
+    >>> import heartrelay, tempfile
+    >>> study = tempfile.mkdtemp()
+    >>> heartrelay.init_study(study, address="localhost:7443")
+    >>> heartrelay.study_status(study).serving
+    False
+    """
     folder = Path(study)
     with opened_store(folder) as store:
-        roster, address, serving = Roster(store), address_of(store), is_in_use(folder)
-        connected = roster.connected() if serving else {}
-        devices = tuple(
-            DeviceStatus(name, _state(device, name in connected), connected.get(name, 0))
-            for name, device in roster.latest_of_each_name().items()
+        reconcile(folder, store)
+        serving, statement = is_in_use(folder), statement_of(store)
+        models = "SELECT number, time, people, result IS NOT NULL FROM models ORDER BY number"
+        status = StudyStatus(
+            str(address_of(store)),
+            serving,
+            _devices(store, serving),
+            _training(store, serving),
+            statement.title,
+            statement.contact,
+            {} if statement.plan is None else in_words(statement.plan),
+            tuple(
+                ModelStatus(n, time, people, bool(live))
+                for n, time, people, live in store.execute(models)
+            ),
+            setting(store, "progress"),
+            store.execute("SELECT count(*) FROM withdrawn").fetchone()[0],
+            _expiry(folder),
+            setting(store, "unreachable") if serving else None,
         )
-        journal = StoredJournal.latest(store)
     if check:
-        authority = Authority.load(folder)
-        ticket = authority.ticket(timedelta(hours=1))
-        with open_channel(address, authority.certificate, ticket) as channel:
-            try:
-                request = health_pb2.HealthCheckRequest()
-                health_pb2_grpc.HealthStub(channel).Check(request, timeout=HEALTH_TIMEOUT_S)
-            except grpc.RpcError:
-                raise StudyError(f"the study's server does not answer at {address}") from None
-    training = _training(journal, serving) if journal else None
-    return StudyStatus(str(address), serving, devices, training)
+        _require_healthy(folder, status)
+    return status
+
+
+def _require_healthy(folder: Path, status: StudyStatus) -> None:
+    if status.unreachable:
+        raise StudyError(status.unreachable)
+    authority = Authority.load(folder)
+    ticket = authority.ticket(timedelta(hours=1))
+    with open_channel(Address.parse(status.address), authority.certificate, ticket) as channel:
+        try:
+            request = health_pb2.HealthCheckRequest()
+            health_pb2_grpc.HealthStub(channel).Check(request, timeout=HEALTH_TIMEOUT_S)
+        except grpc.RpcError:
+            raise StudyError(f"the study's server does not answer at {status.address}") from None
+
+
+def _expiry(folder: Path) -> str | None:
+    try:
+        return keys.expiry_of((folder / CERTIFICATE_FILE).read_text()).isoformat()
+    except (OSError, ValueError):
+        return None
+
+
+def _devices(store: Store, serving: bool) -> tuple[DeviceStatus, ...]:
+    roster, people = Roster(store), defaultdict(list)
+    connected = roster.connected() if serving else {}
+    query = "SELECT device, name, nullif(time, ''), refusal FROM contributions ORDER BY rowid"
+    for device_name, *person in store.execute(query):
+        people[device_name].append(PersonStatus(*person))
+    return tuple(
+        DeviceStatus(
+            name,
+            _state(device, name in connected),
+            connected.get(name, 0),
+            device.most_participants,
+            device.last_seen,
+            device.note,
+            tuple(people[name]),
+        )
+        for name, device in roster.latest_of_each_name().items()
+    )
 
 
 def _state(device: Device, connected: bool) -> DeviceState:
@@ -81,15 +179,35 @@ def _state(device: Device, connected: bool) -> DeviceState:
     return "enrolled" if device.certificate else "invited"
 
 
-def _training(journal: StoredJournal, serving: bool) -> TrainingStatus:
+def _training(store: Store, serving: bool) -> TrainingStatus | None:
+    row = store.execute(
+        "SELECT number, options, enlisted, closed, error, standing, undelivered FROM trainings"
+        " ORDER BY number = (SELECT latest_training FROM study) DESC, number DESC"
+    ).fetchone()
+    if row is None:
+        return None
+    number, options, enlisted, closed, error, standing, undelivered = row
+
+    def rows(query: str) -> list[Any]:
+        return store.execute(query, (number,) * query.count("?")).fetchall()
+
+    people = len(json.loads(enlisted))
+    left_out = dict(rows("SELECT name, reason FROM left_out WHERE training = ? ORDER BY rowid"))
+    if standing:
+        people = rows("SELECT count(*) FROM contributions WHERE refusal IS NULL AND time != ''")[0][
+            0
+        ]
+        left_out = dict(rows("SELECT name, refusal FROM contributions WHERE refusal IS NOT NULL"))
     return TrainingStatus(
-        journal.number,
-        journal.training.method,
-        ("failed" if journal.error else "finished")
-        if journal.closed
+        number,
+        json.loads(options).get("method", ""),
+        ("failed" if error else "finished")
+        if closed
         else ("running" if serving else "interrupted"),
-        len(journal.enlisted),
-        len(journal.steps),
-        journal.left_out,
-        journal.error,
+        people,
+        len(rows("SELECT 1 FROM steps WHERE training = ?")),
+        left_out,
+        error,
+        bool(standing),
+        tuple(json.loads(undelivered)),
     )

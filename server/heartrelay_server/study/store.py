@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,12 +18,13 @@ STORE_FILE = "study.sqlite"
 Store = sqlite3.Connection
 
 
-def create_store(folder: Path, address: Address) -> None:
+def create_store(folder: Path, address: Address, fill: Callable[[Store], None]) -> None:
     """Built in memory and written whole, so that a study either exists or does not."""
     with closing(sqlite3.connect(":memory:")) as store:
         _migrate(store)
         with store:
             store.execute("INSERT INTO study (address) VALUES (?)", (str(address),))
+            fill(store)
         write_atomically(folder / STORE_FILE, store.serialize(), private=True)
 
 

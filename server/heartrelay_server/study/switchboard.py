@@ -10,47 +10,13 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from heartrelay_server.study.links import LONGEST_WORK_S, REVOKED, WITHDRAWN, Link, Rejection
+from heartrelay_server.study.roster import Person, Roster
 from heartrelay_shared.generated import study_pb2 as pb
 
-LONGEST_WORK_S = 3600.0
-"""Signs of life hold off the timeout for this long, so that no device can stall for ever."""
-
-
-class Person(NamedTuple):
-    device: str
-    participant: int
-
-    @property
-    def name(self) -> str:
-        return f"{self.device}/{self.participant}" if self.participant else self.device
-
-    @classmethod
-    def named(cls, name: str) -> "Person":
-        device, _, participant = name.partition("/")
-        return cls(device, int(participant or 0))
-
-
-class Rejection(NamedTuple):
-    """Why a device is shut out. The text follows its name."""
-
-    reason: str
-
-
-REVOKED = Rejection("was revoked")
 Outcome = bytes | Rejection | None
 """A Reply, or why none will come, or silence."""
-
-
-@dataclass(eq=False)
-class Link:
-    """One open stream."""
-
-    device: str
-    serial: str
-    participants: tuple[int, ...]
-    outbox: asyncio.Queue[pb.ServerFrame | Rejection] = field(default_factory=asyncio.Queue)
 
 
 @dataclass(eq=False)
@@ -61,6 +27,8 @@ class Call:
     task: bytes
     request_id: int = field(default_factory=lambda: secrets.randbits(64))
     outcome: Future[Outcome] = field(default_factory=Future)
+    version: int = 0
+    """Of the files that the answer was made from, if the device says."""
 
     @property
     def frame(self) -> pb.ServerFrame:
@@ -81,7 +49,9 @@ class _Debt:
 class Switchboard:
     def __init__(self) -> None:
         self.links: dict[str, Link] = {}
-        self.revoked: set[str] = set()
+        self.seen: set[str] = set()
+        """Who has come or gone since the store was last told."""
+        self._live: set[str] = set()
         self._debts: dict[str, _Debt] = {}
         self._settled = asyncio.Event()
         self.goodbye: pb.ServerFrame | None = None
@@ -102,8 +72,11 @@ class Switchboard:
 
     def connect(self, link: Link) -> None:
         if older := self.links.get(link.device):
-            older.outbox.put_nowait(Rejection("has connected again from elsewhere"))
+            reason = "has connected again from elsewhere; was its state folder copied?"
+            older.outbox.put_nowait(Rejection(reason))
         self.links[link.device] = link
+        self._live.add(link.device)
+        self.seen.add(link.device)
         if self.goodbye:
             link.outbox.put_nowait(self.goodbye)
         elif debt := self._debts.get(link.device):
@@ -113,14 +86,17 @@ class Switchboard:
     def disconnect(self, link: Link) -> None:
         if self.links.get(link.device) is link:
             del self.links[link.device]
+            self.seen.add(link.device)
 
     def receive(self, link: Link, frame: pb.DeviceFrame) -> None:
         """A replayed or late answer has a request id that is no longer owed, and does nothing."""
+        link.hear(frame)
         debt = self._debts.get(link.device)
         if debt is None or self.links.get(link.device) is not link:
             return
         debt.heard_at = time.monotonic()
         if frame.HasField("answer") and (call := debt.calls.pop(frame.answer.request_id, None)):
+            call.version = frame.answer.version
             call.outcome.set_result(frame.answer.reply.SerializeToString())
             debt.answered_at = debt.heard_at
             if not debt.calls:
@@ -132,12 +108,17 @@ class Switchboard:
             link.outbox.put_nowait(rejection)
         self._settle(device, rejection)
 
-    def enforce_revocations(self, names: set[str], serials: set[str]) -> None:
+    def enforce(self, roster: Roster) -> None:
         """A name that was revoked and invited again is barred only under its old certificate."""
-        self.revoked = names
-        stale = {link.device for link in self.links.values() if link.serial in serials}
-        for device in stale | self.revoked:
-            self.reject(device, REVOKED)
+        serials = roster.live_serials()
+        self._live = set(serials)
+        for link in list(self.links.values()):
+            if serials.get(link.device) != link.serial:
+                self.reject(link.device, WITHDRAWN if roster.has_left(link.serial) else REVOKED)
+            elif _has_other_places(link, roster):
+                link.outbox.put_nowait(Rejection("has other places now", may_return=True))
+        for device in self._debts.keys() - self._live:
+            self._settle(device, REVOKED)
 
     def say_goodbye(self, error: str) -> None:
         self.goodbye = pb.ServerFrame(goodbye=pb.Goodbye(error=error))
@@ -146,7 +127,7 @@ class Switchboard:
 
     def _place(self, call: Call) -> None:
         device, now = call.person.device, time.monotonic()
-        if device in self.revoked:
+        if device not in self._live:
             call.outcome.set_result(REVOKED)
             return
         self._debts.setdefault(device, _Debt(now, now)).calls[call.request_id] = call
@@ -165,3 +146,10 @@ class Switchboard:
                 call.outcome.set_result(outcome)
             if not self._debts:
                 self._settled.set()
+
+
+def _has_other_places(link: Link, roster: Roster) -> bool:
+    """Whether a site's limit has changed, or one of its people has been withdrawn."""
+    brought = [number for numbers in link.places for number in numbers]
+    site = roster.live(link.device) if any(brought) else None
+    return site is not None and roster.places(site, brought) != link.places

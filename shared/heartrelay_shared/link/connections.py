@@ -6,6 +6,8 @@ from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.keys import Identity
 from heartrelay_shared.link.wire import LARGEST_MESSAGE_BYTES
 
+NOT_ENROLLED = "this certificate is not that of an enrolled device"
+"""The one refusal that a device can mend by itself: a restored study has lost its enrolment."""
 LONGEST_BACKOFF_S = 5.0
 PING_INTERVAL_MS, PING_TIMEOUT_MS = 11_000, 9_000
 """Together, the longest that a dead link goes unnoticed. The first release's server hangs up on a

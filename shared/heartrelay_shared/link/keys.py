@@ -1,5 +1,6 @@
 """P-256 keys and their certificates, as the PEM text in which they are stored."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 from cryptography import x509
@@ -42,6 +43,10 @@ def certificate(pem: str) -> x509.Certificate:
 def serial_of(pem: str) -> str:
     """What the study store knows a certificate by."""
     return f"{certificate(pem).serial_number:x}"
+
+
+def expiry_of(pem: str) -> datetime:
+    return certificate(pem).not_valid_after_utc
 
 
 def require_pair(identity: Identity) -> None:

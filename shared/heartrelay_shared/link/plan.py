@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from google.protobuf import json_format
+from google.protobuf.message import DecodeError
 
 from heartrelay_shared.generated import training_pb2
-from heartrelay_shared.generated.study_pb2 import Plan
+from heartrelay_shared.generated.study_pb2 import Plan, Request
 
 if TYPE_CHECKING:
     from heartrelay_shared.model.training import Training
@@ -39,10 +40,19 @@ def plan_of(training: "Training", *, standing: bool = False) -> Plan:
 def covers(approved: Plan, asked: Plan) -> bool:
     """Masking what may be sent openly, or asking once for what may be kept, is nothing more."""
     return (
-        (approved.settings, approved.method) == (asked.settings, asked.method)
+        approved.settings == asked.settings
+        and asked.method in (approved.method, "")  # the first release's server announces none
         and approved.masked <= asked.masked
         and approved.standing >= asked.standing
     )
+
+
+def task_in(request: Request) -> training_pb2.Task:
+    """Empty if it is malformed, which is for the participant to say."""
+    try:
+        return training_pb2.Task.FromString(request.task)
+    except DecodeError:
+        return training_pb2.Task()
 
 
 def plan_behind(task: training_pb2.Task, announced: Plan) -> Plan:

@@ -1,9 +1,12 @@
 """Why TLS failed, in words. gRPC reports every such failure as a server that is away."""
 
+import re
 import socket
 import ssl
 from datetime import UTC, datetime
+from typing import NamedTuple
 
+from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 
 from heartrelay_shared.link import keys
@@ -12,6 +15,12 @@ from heartrelay_shared.link.address import Address
 PROBE_TIMEOUT_S = 3.0
 # OpenSSL's X509_V_ERR codes.
 _NOT_YET_VALID, _EXPIRED, _WRONG_HOST_NAME, _WRONG_IP_ADDRESS = 9, 10, 62, 64
+_NOT_TLS = ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE", "PACKET_LENGTH_TOO_LONG")
+
+
+class Fault(NamedTuple):
+    text: str
+    may_pass: bool = False
 
 
 def fault_in_own(certificate: str, authority: str, owner: str) -> str | None:
@@ -27,22 +36,64 @@ def fault_in_own(certificate: str, authority: str, owner: str) -> str | None:
     return None
 
 
-def fault_in_server(address: Address, authority: str, server_name: str) -> str | None:
+def fault_in_proxy(details: str) -> str | None:
+    """From gRPC's account of a failed call."""
+    if not (found := re.search(r"HTTP proxy returned response code (\d+)", details)):
+        return None
+    if found[1] == "407":
+        return (
+            "the network's proxy wants a login (HTTP 407); put it in https_proxy, as "
+            "http://USER:PASSWORD@HOST:PORT"
+        )
+    return f"the network's proxy will not connect to the server (HTTP {found[1]})"
+
+
+def fault_in_server(address: Address, authority: str, server_name: str) -> Fault | None:
     """None if the server cannot be reached at all, or is in order."""
-    context = ssl.create_default_context(cadata=authority)
-    context.set_alpn_protocols(["h2"])
+    server = f"the server at {address}"
+    stranger = Fault(
+        f"something other than a study answers at {address}; does this network have a login page?",
+        may_pass=True,
+    )
     try:
-        with socket.create_connection((address.host, address.port), PROBE_TIMEOUT_S) as plain:
-            context.wrap_socket(plain, server_hostname=server_name).close()
+        _certificate_at(address, ssl.create_default_context(cadata=authority), server_name)
     except ssl.SSLCertVerificationError as error:
-        server = f"the server at {address}"
+        if not _is_a_study(address, server_name):
+            return stranger
         if error.verify_code in (_WRONG_HOST_NAME, _WRONG_IP_ADDRESS):
-            return f"wrong host name: the certificate of {server} is not for {server_name}"
+            return Fault(f"wrong host name: the certificate of {server} is not for {server_name}")
         if error.verify_code == _EXPIRED:
-            return f"the certificate of {server} has expired, or this device's clock is ahead"
+            return Fault(
+                f"the certificate of {server} has expired, or this device's clock is ahead"
+            )
         if error.verify_code == _NOT_YET_VALID:
-            return f"the certificate of {server} is not valid yet; is this device's clock behind?"
-        return f"{server} has another study's certificate, not that of this invitation"
+            return Fault(
+                f"the certificate of {server} is not valid yet; is this device's clock behind?"
+            )
+        return Fault(f"{server} has another study's certificate, not that of this invitation")
+    except ssl.SSLError as error:
+        if error.reason in _NOT_TLS:
+            return stranger
     except OSError:
         pass
     return None
+
+
+def _is_a_study(address: Address, server_name: str) -> bool:
+    """Looks at a certificate that is not trusted, and sends nothing over the connection."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    try:
+        certificate = x509.load_der_x509_certificate(_certificate_at(address, context, server_name))
+    except (OSError, ValueError):
+        return False
+    return certificate.issuer.rfc4514_string().startswith("CN=heartrelay ")
+
+
+def _certificate_at(address: Address, context: ssl.SSLContext, server_name: str) -> bytes:
+    context.set_alpn_protocols(["h2"])
+    with (
+        socket.create_connection((address.host, address.port), PROBE_TIMEOUT_S) as plain,
+        context.wrap_socket(plain, server_hostname=server_name) as secured,
+    ):
+        return secured.getpeercert(binary_form=True) or b""

@@ -1,71 +1,132 @@
 """The people behind one connection: a device's owner, or the participants of a site."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from heartrelay_client.data.person import Source
-from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.joining.sent_log import log_sent
-from heartrelay_client.device.participant import Participant
 from heartrelay_client.device.policy import Policy
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import study_pb2, training_pb2
-from heartrelay_shared.link import flower
-from heartrelay_shared.model.trained import Model
+from heartrelay_shared.link.plan import asked_in, task_in
+
+if TYPE_CHECKING:  # a visit with nothing due never loads Flower, or the numerical code
+    from heartrelay_client.data.person import Source
+    from heartrelay_client.device.joining.memory import Memory
+    from heartrelay_client.device.participant import Participant
+    from heartrelay_shared.link import flower
+    from heartrelay_shared.model.trained import Model
 
 
 @dataclass(frozen=True)
 class Member:
     name: str
     """Known only on the device."""
-    source: Source
+    source: "Source"
     model_path: Path
+    version: Callable[[], int] = int
+    """Of the person's files, as they are now."""
 
 
 class Household:
     """Hands each request to the ClientApp, as the node of the participant that it is for."""
 
-    def __init__(self, members: Mapping[int, Member], policy: Policy, log_folder: Path) -> None:
-        self.numbers = sorted(members)
+    def __init__(self, members: Mapping[int, Member], policy: Policy, folder: Path) -> None:
+        self.members = dict(sorted(members.items()))
         self.models: dict[str, Model] = {}
-        self._members = members
-        self._participants = {
-            number: Participant(
-                member.source,
-                policy,
-                keep=partial(self._keep, member),
-                record=partial(log_sent, log_folder, participant=number),
-            )
-            for number, member in members.items()
-        }
-        self._contexts = {number: flower.new_context(number) for number in members}
-        self._app = client_app(lambda context: self._participants[context.node_id])
+        self.versions: dict[int, int] = {}
+        """Of the files that each person answers from, until the next `refresh`."""
+        self.without_a_place: set[int] = set()
+        self._policy, self._folder = policy, folder
+        self._participants: dict[int, Participant] = {}
+        self._memories: dict[int, Memory] = {}
+        self._asked: dict[str, Any] = {}
+
+    @property
+    def numbers(self) -> list[int]:
+        return list(self.members)
+
+    @property
+    def version(self) -> int:
+        if not self.versions:
+            self.refresh()
+        return sum(self.versions.values()) % 2**64
 
     @property
     def refusals(self) -> dict[str, str]:
         """Why each of those who turned down their latest task did so."""
         return {
-            self._members[number].name: str(participant.refusal)
+            self.members[number].name: str(participant.refusal)
             for number, participant in self._participants.items()
             if participant.refusal
         }
 
     @property
     def has_finished(self) -> bool:
-        return bool(self.models) and len({*self.models, *self.refusals}) == len(self._members)
+        expected = len(self.members) - len(self.without_a_place)
+        return bool(self.models) and len({*self.models, *self.refusals}) >= expected
+
+    def refresh(self) -> None:
+        """Whoever has other files now forgets what they had worked out from the old ones."""
+        for number, member in self.members.items():
+            if (version := member.version()) != self.versions.get(number):
+                self.versions[number] = version
+                self._participants.pop(number, None)
+
+    def dismiss(self, numbers: set[int]) -> None:
+        for number in numbers:
+            for known in (self.members, self.versions, self._participants):
+                known.pop(number, None)
 
     def answer(self, request: study_pb2.Request) -> bytes:
-        number = request.participant
-        if number not in self._members:  # their folder went away between two runs of `join`
-            return training_pb2.Reply(failure=training_pb2.FAILURE_NO_DATA).SerializeToString()
-        reply = self._app(flower.message_to(number, request.task), self._contexts[number])
+        from heartrelay_shared.link import flower
+
+        number, self._asked = request.participant, asked_in(task_in(request))
+        if number not in self.members:  # their folder went away between two runs of `join`
+            reply = training_pb2.Reply(failure=training_pb2.FAILURE_NO_DATA)
+            self._record(number, reply)
+            return reply.SerializeToString()
+        self._seat_everyone()
+        memory = self._memory(number)
+        message = self._app(flower.message_to(number, request.task), memory.context)
+        memory.save()
         refusal = self._participants[number].refusal
         if refusal and refusal.code != training_pb2.FAILURE_LOST_SECRETS:
-            log.warning("%s: %s", self._members[number].name, refusal)
-        return flower.payload_of(reply)
+            log.warning("%s: %s", self.members[number].name, refusal)
+        return flower.payload_of(message)
 
-    def _keep(self, member: Member, model: Model) -> None:
+    @cached_property
+    def _app(self) -> "flower.ClientApp":
+        from heartrelay_client.device.client_app import client_app
+
+        return client_app(lambda context: self._participants[context.node_id])
+
+    def _seat_everyone(self) -> None:
+        from heartrelay_client.device.participant import Participant
+
+        if len(self._participants) == len(self.members):
+            return
+        for number in sorted(self.members.keys() - self._participants.keys()):
+            member = self.members[number]
+            self._participants[number] = Participant(
+                member.source,
+                self._policy,
+                keep=partial(self._keep, member),
+                record=partial(self._record, number),
+            )
+
+    def _memory(self, number: int) -> "Memory":
+        from heartrelay_client.device.joining.memory import Memory
+
+        if number not in self._memories:
+            self._memories[number] = Memory(self._folder, number)
+        return self._memories[number]
+
+    def _record(self, number: int, reply: training_pb2.Reply) -> None:
+        log_sent(self._folder, reply, number, self._asked)
+
+    def _keep(self, member: Member, model: "Model") -> None:
         model.save(member.model_path)
         self.models[member.name] = model

@@ -1,7 +1,9 @@
 """The owner's record of what left the device, written before it leaves."""
 
 import base64
+import io
 import os
+import threading
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +13,7 @@ import orjson
 from google.protobuf.message import Message
 
 LOG_FILE = "sent.jsonl"
+_WRITING = threading.Lock()
 
 
 def described(message: Message, participant: int = 0) -> dict[str, Any]:
@@ -23,12 +26,33 @@ def described(message: Message, participant: int = 0) -> dict[str, Any]:
     }
 
 
-def log_sent(folder: Path, message: Message, participant: int = 0) -> None:
-    entry = {"time": datetime.now(UTC).isoformat(timespec="seconds")}
+def log_sent(
+    folder: Path, message: Message, participant: int = 0, asked: Mapping[str, Any] | None = None
+) -> None:
+    """Raises OSError, with the log as it was, if the whole line cannot be written."""
+    entry = {"time": datetime.now(UTC).isoformat(timespec="seconds"), "asked": asked}
     # The standard library takes longer to write a posterior's numbers than we to compute them.
     line = orjson.dumps(entry | described(message, participant), option=orjson.OPT_APPEND_NEWLINE)
-    with open(folder / LOG_FILE, "ab", opener=_private) as file:
-        file.write(line)
+    with _WRITING, open(folder / LOG_FILE, "a+b", buffering=0, opener=_private) as file:
+        end = _end_of_whole_lines(file)
+        try:
+            file.truncate(end)
+            while line:
+                line = line[file.write(line) :]
+        except OSError as error:
+            file.truncate(end)
+            raise OSError(error.errno, error.strerror, file.name) from None
+
+
+def _end_of_whole_lines(file: io.FileIO) -> int:
+    """A crash may have left half a line, whose message then never left."""
+    end, stride = file.seek(0, os.SEEK_END), 1
+    while end:
+        start = file.seek(max(0, end - stride))
+        if (place := file.read(end - start).rfind(b"\n")) >= 0:
+            return start + place + 1
+        end, stride = start, 65_536
+    return 0
 
 
 def _fields(message: Message) -> dict[str, Any]:

@@ -3,36 +3,48 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import write_atomically
+from heartrelay_shared.basics.files import PathLike, make_private_folder, write_atomically
 from heartrelay_shared.basics.json_files import opened_json
 from heartrelay_shared.basics.locks import sole_use
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.invitation import Invitation
 
-FORMAT = 1
+FORMAT = 2
 STATE_FILE, KEY_FILE = "device.json", "device.key"
 
 
 @dataclass
-class _Saved:
+class Saved:
     name: str
     authority: str
     ticket_serial: str | None = None
     """Of the invitation that `certificate` was given for."""
     certificate: str | None = None
     participants: dict[str, int] = field(default_factory=dict)
+    addresses: list[str] = field(default_factory=list)
+    """Where the server has said that it is, and where it last was."""
+    left: str | None = None
+    """The serial number of the invitation that the owner has withdrawn from."""
+    people_left: list[int] = field(default_factory=list)
+    owes_withdrawal: bool = False
+    """Whether the server has yet to hear of either."""
+    model: int = 0
+    """The number of a standing study's latest model, as of the last visit."""
+    editions: dict[str, str] = field(default_factory=dict)
+    """By participant, what each personal model is made from, as EDITION:VERSION."""
 
 
 class DeviceState:
     def __init__(self, folder: Path, invitation: Invitation) -> None:
         self.folder = folder
         self._ticket_serial = keys.serial_of(invitation.ticket.certificate)
-        self._saved = self._load(invitation)
-        if not (folder / KEY_FILE).exists() and self._saved.certificate is None:
+        self.saved = self._load(invitation)
+        if not (folder / KEY_FILE).exists() and self.saved.certificate is None:
             write_atomically(folder / KEY_FILE, keys.new_key(), private=True)
         try:
             self.key = (folder / KEY_FILE).read_text()
@@ -48,48 +60,77 @@ class DeviceState:
     @property
     def identity(self) -> keys.Identity | None:
         """None until this very invitation has been used."""
-        if self._saved.certificate is None or self._saved.ticket_serial != self._ticket_serial:
+        if self.saved.certificate is None or self.saved.ticket_serial != self._ticket_serial:
             return None
-        return keys.Identity(self.key, self._saved.certificate)
+        return keys.Identity(self.key, self.saved.certificate)
+
+    @property
+    def has_left(self) -> bool:
+        """A new invitation lets the owner join again."""
+        return self.saved.left == self._ticket_serial
 
     def admit(self, certificate: str) -> None:
-        self._saved.ticket_serial, self._saved.certificate = self._ticket_serial, certificate
+        self.saved.ticket_serial, self.saved.certificate = self._ticket_serial, certificate
         self._save()
+
+    def renew(self, authority: str, certificate: str) -> None:
+        """Raises ValueError unless both certify the same keys as before."""
+        keys.require_pair(keys.Identity(self.key, certificate))
+        if (
+            keys.certificate(authority).public_key()
+            != keys.certificate(self.saved.authority).public_key()
+        ):
+            raise ValueError("its authority has another key")
+        self.update(authority=authority, certificate=certificate)
+
+    def leave(self) -> None:
+        self.update(left=self._ticket_serial, owes_withdrawal=True)
+
+    def update(self, **values: Any) -> None:
+        if (changed := replace(self.saved, **values)) != self.saved:
+            self.saved = changed
+            self._save()
 
     def numbers_for(self, names: Sequence[str]) -> dict[str, int]:
         """The server knows a site's people by these alone. No number is ever given out again."""
-        known = self._saved.participants
+        known = self.saved.participants
         if newcomers := [name for name in names if name not in known]:
             first = max(known.values(), default=0) + 1
             known.update((name, number) for number, name in enumerate(newcomers, first))
             self._save()
         return {name: known[name] for name in names}
 
-    def _load(self, invitation: Invitation) -> _Saved:
+    def _load(self, invitation: Invitation) -> Saved:
         path = self.folder / STATE_FILE
         if not path.exists():
-            return _Saved(invitation.name, invitation.authority)
+            return Saved(invitation.name, invitation.authority)
         with opened_json(path, "device state", FORMAT) as document:
-            saved = _Saved(**{key: value for key, value in document.items() if key != "format"})
+            saved = Saved(**{key: value for key, value in document.items() if key != "format"})
             is_this_study = keys.serial_of(saved.authority) == keys.serial_of(invitation.authority)
         if not is_this_study:
             raise InputError(f"{self.folder}: belongs to another study; choose another --state")
         if saved.name != invitation.name:
             raise InputError(f"{self.folder}: belongs to {saved.name}; choose another --state")
+        if keys.expiry_of(invitation.authority) > keys.expiry_of(saved.authority):
+            saved.authority = invitation.authority
         return saved
 
     def _save(self) -> None:
-        text = json.dumps({"format": FORMAT, **asdict(self._saved)}, indent=1) + "\n"
+        text = json.dumps({"format": FORMAT, **asdict(self.saved)}, indent=1) + "\n"
         write_atomically(self.folder / STATE_FILE, text, private=True)
+
+
+def state_folder(invitation: PathLike, state: PathLike | None) -> Path:
+    return Path(f"{Path(invitation)}.state") if state is None else Path(state)
 
 
 @contextmanager
 def opened_state(folder: Path, invitation: Invitation) -> Iterator[DeviceState]:
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_private_folder(folder)
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be made a folder: {error.strerror}; choose another --state"
         ) from error
-    with sole_use(folder, "is in use by another `heartrelay join`"):
+    with sole_use(folder, "is in use by another `heartrelay join`; stop that first"):
         yield DeviceState(folder, invitation)

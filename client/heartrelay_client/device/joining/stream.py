@@ -1,58 +1,73 @@
-"""One Attend call: requests in, answers out, and signs of life while an answer takes long."""
+"""One Attend call: frames in, answers out, and signs of life while an answer takes long."""
 
 import queue
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from typing import Any
 
 import grpc
 
+from heartrelay_client.device.joining.desk import Desk, Outcome
 from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.generated import study_pb2_grpc, training_pb2
 
 _WORKING = pb.DeviceFrame(working=training_pb2.Empty())
+_LONGEST_WAIT_S = 0.25
 
 
 class Stream:
-    def __init__(self, hello: pb.Hello, answer: Callable[[pb.Request], bytes]) -> None:
-        self._answer = answer
+    def __init__(self, hello: pb.Hello, desk: Desk, should_hang_up: Callable[[], bool]) -> None:
+        """`should_hang_up` is asked several times a second while there is nothing to answer."""
+        self._desk, self._should_hang_up = desk, should_hang_up
         self._outbox: queue.SimpleQueue[pb.DeviceFrame | None] = queue.SimpleQueue()
         self._outbox.put(pb.DeviceFrame(hello=hello))
         self._interval_s = 5.0
-        self._busy = False
+        self._call: Any = None
+        self._failure: Exception | None = None
 
-    def attend(self, channel: grpc.Channel, welcomed: Callable[[], None]) -> pb.Goodbye | None:
-        """None, or RpcError, if the stream ends before the training does."""
+    def frames(self, channel: grpc.Channel) -> Generator[pb.ServerFrame, None, None]:
+        """All but requests, which go to the desk. Raises RpcError if the connection fails."""
+        self._desk.serve(self._deliver)
+        self._call = study_pb2_grpc.StudyStub(channel).Attend(self._frames())
         try:
-            for frame in study_pb2_grpc.StudyStub(channel).Attend(self._frames()):
-                match frame.WhichOneof("kind"):
-                    case "welcome":
-                        self._interval_s = min(5.0, max(0.01, frame.welcome.working_interval_s))
-                        self._outbox.put(_WORKING)  # so that the next wait is the new interval
-                        welcomed()
-                    case "request":
-                        self._respond(frame.request)
-                    case "goodbye":
-                        return frame.goodbye
+            for frame in self._call:
+                if frame.HasField("welcome"):
+                    self._interval_s = min(5.0, max(0.01, frame.welcome.working_interval_s))
+                if frame.HasField("request"):
+                    self._desk.take(frame.request)
+                else:
+                    yield frame
+        except grpc.RpcError:
+            if self._failure:
+                raise self._failure from None
+            if not self._call.cancelled():
+                raise
         finally:
             self._outbox.put(None)
-        return None
 
-    def _respond(self, request: pb.Request) -> None:
-        self._busy = True
-        reply = training_pb2.Reply.FromString(self._answer(request))
-        self._busy = False
-        self._outbox.put(
-            pb.DeviceFrame(answer=pb.Answer(request_id=request.request_id, reply=reply))
-        )
+    def send(self, frame: pb.DeviceFrame) -> None:
+        self._outbox.put(frame)
+
+    def _deliver(self, outcome: Outcome) -> None:
+        if isinstance(outcome, Exception):
+            self._failure = outcome
+            self._call.cancel()
+        else:
+            self._outbox.put(pb.DeviceFrame(answer=outcome))
 
     def _frames(self) -> Iterator[pb.DeviceFrame]:
-        """gRPC reads this from a thread of its own, which is free while an answer is made."""
+        """gRPC reads this from a thread of its own."""
+        sent_at = time.monotonic()
         while True:
-            try:
-                frame = self._outbox.get(timeout=self._interval_s)
-            except queue.Empty:
-                if self._busy:
-                    yield _WORKING
-                continue
+            frame: pb.DeviceFrame | None = _WORKING
+            with suppress(queue.Empty):
+                frame = self._outbox.get(timeout=min(self._interval_s, _LONGEST_WAIT_S))
             if frame is None:
                 return
-            yield frame
+            if frame is _WORKING and not self._desk.is_busy:
+                if self._should_hang_up():
+                    self._call.cancel()
+            elif frame is not _WORKING or time.monotonic() - sent_at >= self._interval_s:
+                sent_at = time.monotonic()
+                yield frame

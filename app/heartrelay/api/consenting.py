@@ -1,0 +1,118 @@
+"""`consent` and `leave`: what a device's owner has agreed to, and taking that back."""
+
+from dataclasses import dataclass
+
+from heartrelay_client.device.joining.consent import Consent
+from heartrelay_client.device.joining.dialler import VISIT_WAIT_S, Dialler
+from heartrelay_client.device.joining.leaving import decide_to_leave, tell_the_server
+from heartrelay_client.device.joining.state import opened_state, state_folder
+from heartrelay_shared.basics.arguments import require_seconds
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.link.address import Address
+from heartrelay_shared.link.invitation import Invitation, load_invitation
+from heartrelay_shared.link.plan import in_words
+
+
+@dataclass(frozen=True)
+class Terms:
+    title: str
+    contact: str
+    server: str
+    approved: dict[str, str] | None
+    """The plan that `join` takes part in. With none, that is the first which the server runs."""
+    pending: dict[str, str] | None
+    """The plan that the study has asked for since, which waits for approval."""
+
+    def __str__(self) -> str:
+        lines = [f"Study: {self.title or 'untitled'}, at {self.server}"]
+        lines += [f"Contact: {self.contact}"] * bool(self.contact)
+        if self.approved is None:
+            lines.append("It states no plan. To join is to agree to the first one that it runs.")
+        else:
+            lines += ["To join is to agree to this plan:", *_indented(self.approved)]
+        if self.pending is not None:
+            lines += ["It now asks for this one:", *_indented(self.pending, self.approved)]
+        return "\n".join(lines)
+
+
+def consent(invitation: PathLike, *, state: PathLike | None = None, approve: bool = False) -> Terms:
+    """What the study says of itself, the plan that is approved, and any that waits for approval.
+
+    With `approve`, agree to the one that waits; a `join` that is running then goes on. `state` is
+    the folder that `join` was given, if any. Nothing is sent.
+
+    >>> import heartrelay, tempfile
+    >>> study = tempfile.mkdtemp()
+    >>> heartrelay.init_study(study, address="localhost:7443", title="Hills", method="relay")
+    >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+    >>> terms = heartrelay.consent(f"{study}/ana.invite")
+    >>> terms.title, terms.approved["method"], terms.pending
+    ('Hills', 'relay', None)
+    """
+    invited = load_invitation(invitation)
+    given = Consent(state_folder(invitation, state), invited.statement.plan)
+    if approve:
+        if given.pending is None:
+            raise InputError(f"{state_folder(invitation, state)}: nothing waits for approval")
+        given.approve(given.pending)
+    latest, pending = next(iter(given.approved), None), given.pending
+    return Terms(
+        invited.statement.title,
+        invited.statement.contact,
+        str(invited.address),
+        None if latest is None else in_words(latest),
+        None if pending is None else in_words(pending),
+    )
+
+
+def leave(
+    invitation: PathLike,
+    *,
+    state: PathLike | None = None,
+    participant: str | None = None,
+    address: str | None = None,
+    wait_s: float | None = VISIT_WAIT_S,
+) -> None:
+    """Withdraw the device, or the `participant` of a site whose folder has that name.
+
+    It returns once the server has erased their statistics. Nothing more is sent for them even if
+    the server stays away for `wait_s`, which raises StudyError; the next `leave` or `join` then
+    tells it. Personal models stay. `state` and `address` are as for `join`.
+
+    >>> import heartrelay, tempfile, threading
+    >>> root, stop = tempfile.mkdtemp(), threading.Event()
+    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
+    >>> heartrelay.init_study(f"{root}/study", address="localhost:27442", standing=True)
+    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
+    >>> serve = lambda: heartrelay.serve(f"{root}/study", devices=1, standing=True, stop=stop)
+    >>> threading.Thread(target=serve).start()
+    >>> _ = heartrelay.join(f"{root}/ana.invite", f"{root}/fleet/synthetic-01", once=True)
+    >>> heartrelay.leave(f"{root}/ana.invite")
+    >>> stop.set()
+    >>> heartrelay.study_status(f"{root}/study").devices
+    ()
+    """
+    invited, folder = load_invitation(invitation), state_folder(invitation, state)
+    require_seconds("wait", wait_s)
+    dialled = None if address is None else Address.parse(address)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: does not exist; if `join` was given a --state, give the same")
+    with opened_state(folder, invited) as device:
+        decide_to_leave(device, participant)
+        tell_the_server(Dialler(invited, device, dialled, wait_s))
+
+
+def introduce(invited: Invitation) -> None:
+    """Before a device first sends anything."""
+    title, contact, plan = vars(invited.statement).values()
+    if plan is not None:
+        log.info("%s", Terms(title, contact, str(invited.address), in_words(plan), None))
+
+
+def _indented(plan: dict[str, str], earlier: dict[str, str] | None = None) -> list[str]:
+    return [
+        f"  {label}: {text}" + "   <- new" * (earlier is not None and earlier.get(label) != text)
+        for label, text in plan.items()
+    ]

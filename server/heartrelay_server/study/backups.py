@@ -1,0 +1,174 @@
+"""A study in one file, and back. A backup holds no one's statistics, so no withdrawal misses it."""
+
+import io
+import json
+import sqlite3
+import tempfile
+import zipfile
+import zlib
+from contextlib import closing, suppress
+from pathlib import Path
+
+from heartrelay_server.study import erasure
+from heartrelay_server.study.authority import CERTIFICATE_FILE
+from heartrelay_server.study.departures import (
+    DEPARTURES_FILE,
+    departures_in,
+    read_departures,
+    reconcile,
+    write_departures,
+)
+from heartrelay_server.study.store import STORE_FILE, opened_store
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike, make_private_folder, write_atomically
+from heartrelay_shared.basics.locks import sole_use
+from heartrelay_shared.link import keys
+
+FORMAT = 1
+_MANIFEST = "backup.json"
+_CREDENTIALS = (".key", ".pem")
+
+
+def back_up_study(study: PathLike, *, out: PathLike) -> None:
+    """Write the study's keys, roster and history to the zip file `out`, even while it is served.
+
+    Contributions and models are not in it: devices send theirs again when they next visit.
+
+    >>> import heartrelay, tempfile
+    >>> root = tempfile.mkdtemp()
+    >>> heartrelay.init_study(f"{root}/study", address="localhost:7443")
+    >>> heartrelay.back_up_study(f"{root}/study", out=f"{root}/study.zip")
+    """
+    folder, archive = Path(study), io.BytesIO()
+    if Path(out).is_file() and Path(out).stat().st_size:
+        try:
+            _contents(Path(out))
+        except InputError:
+            raise InputError(f"{out}: exists, and is no backup; choose another name") from None
+    with opened_store(folder) as store, zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
+        reconcile(folder, store)
+        file.writestr(_MANIFEST, json.dumps({"format": FORMAT}))
+        file.writestr(STORE_FILE, _without_statistics(store))
+        for path in sorted(folder.iterdir()):
+            if path.suffix in _CREDENTIALS or path.name == DEPARTURES_FILE:
+                file.writestr(path.name, path.read_bytes())
+    write_atomically(out, archive.getvalue(), private=True)
+
+
+def restore_study(
+    backup: PathLike,
+    study: PathLike,
+    *,
+    departures: PathLike | None = None,
+    trust_backup: bool = False,
+) -> None:
+    """Put a `backup` into the folder `study`, keeping out all who have left or been revoked since.
+
+    That folder knows who they are, even if its store is lost. For any other, give a recent copy
+    of its departures.txt as `departures`, or `trust_backup` if no one has gone since the backup.
+
+    >>> import heartrelay, tempfile
+    >>> root = tempfile.mkdtemp()
+    >>> heartrelay.init_study(f"{root}/study", address="localhost:7443")
+    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
+    >>> heartrelay.back_up_study(f"{root}/study", out=f"{root}/study.zip")
+    >>> heartrelay.revoke(f"{root}/study", "ana")
+    >>> heartrelay.restore_study(f"{root}/study.zip", f"{root}/study")
+    >>> heartrelay.study_status(f"{root}/study").devices[0].state
+    'revoked'
+    """
+    folder, files = Path(study), _contents(Path(backup))
+    is_its_own = _is_its_own(folder, files[CERTIFICATE_FILE])
+    if not (is_its_own or departures or trust_backup):
+        raise InputError(
+            f"{folder}: cannot tell who has left or been revoked since the backup; give the "
+            f"study's latest {DEPARTURES_FILE} with --departures, or --trust-backup if no one has"
+        )
+    gone = read_departures(Path(departures)) if departures else set()
+    if DEPARTURES_FILE in files:
+        gone |= departures_in(files.pop(DEPARTURES_FILE), str(backup))
+    _require_usable(files[STORE_FILE], backup)
+    make_private_folder(folder)
+    with sole_use(folder, "is being served; stop the server first"):
+        models = []
+        with suppress(InputError), opened_store(folder) as store:  # it may be what was lost
+            reconcile(folder, store)
+            models = store.execute("SELECT * FROM models").fetchall()
+        if (folder / DEPARTURES_FILE).exists():
+            gone |= read_departures(folder / DEPARTURES_FILE)
+        write_departures(folder / DEPARTURES_FILE, gone)
+        for leftover in folder.glob(f"{STORE_FILE}-*"):  # the old log would corrupt the new store
+            leftover.unlink()
+        for name, content in files.items():
+            write_atomically(folder / name, content, private=True)
+        with opened_store(folder) as store:
+            with store:  # so that no model's number is given out twice
+                store.executemany(
+                    "INSERT OR IGNORE INTO models VALUES (?, ?, ?, ?, ?, ?, NULL)",
+                    [model[:-1] for model in models],
+                )
+            reconcile(folder, store)
+
+
+def _without_statistics(store: sqlite3.Connection) -> bytes:
+    with closing(sqlite3.connect(":memory:")) as copy:
+        store.backup(copy)
+        with copy:
+            erasure.erase_standing_study(copy)
+            copy.execute("DELETE FROM connected")
+            copy.execute("DELETE FROM posteriors")
+            unfinished = "SELECT number FROM trainings WHERE NOT closed"
+            copy.execute(f"DELETE FROM steps WHERE training IN ({unfinished})")
+            copy.execute("UPDATE steps SET totals = NULL")
+            copy.execute("UPDATE trainings SET result = NULL")
+        copy.execute("VACUUM")
+        return copy.serialize()
+
+
+def _contents(backup: Path) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(backup) as file:
+            if json.loads(file.read(_MANIFEST))["format"] > FORMAT:
+                raise InputError(f"{backup}: is of a later release; upgrade heartrelay")
+            plain = [name for name in file.namelist() if Path(name).name == name]
+            wanted = [n for n in plain if Path(n).suffix in _CREDENTIALS or n == DEPARTURES_FILE]
+            return {name: file.read(name) for name in {*wanted, CERTIFICATE_FILE, STORE_FILE}}
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{backup}: cannot be read: {error.strerror}") from error
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ):
+        raise InputError(f"{backup}: is damaged, or is not from `study backup`") from None
+
+
+def _is_its_own(folder: Path, certificate: bytes) -> bool:
+    """Raises InputError for another study's folder."""
+    try:
+        present = keys.serial_of((folder / CERTIFICATE_FILE).read_text())
+    except (OSError, ValueError):
+        if (folder / STORE_FILE).exists() and not (folder / DEPARTURES_FILE).exists():
+            raise InputError(f"{folder}: holds an unknown study; choose an empty folder") from None
+        return (folder / DEPARTURES_FILE).exists()
+    if present != keys.serial_of(certificate.decode()):
+        raise InputError(f"{folder}: holds another study than the backup's")
+    return True
+
+
+def _require_usable(content: bytes, backup: PathLike) -> None:
+    """Before the present store is given up for it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, STORE_FILE).write_bytes(content)
+        try:
+            with opened_store(Path(scratch)):
+                pass
+        except InputError as error:
+            cause = str(error).removeprefix(str(Path(scratch, STORE_FILE)))
+            raise InputError(f"{backup}{cause}") from None

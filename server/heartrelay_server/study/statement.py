@@ -1,0 +1,59 @@
+"""What a study says of itself: its title, its contact, and the training that it will run."""
+
+import json
+from dataclasses import asdict, replace
+from typing import Unpack
+
+from heartrelay_server.study.store import Store, setting
+from heartrelay_server.training.result import training_from_json
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.link.invitation import Statement
+from heartrelay_shared.link.plan import plan_of
+from heartrelay_shared.model.training import Training, TrainingOptions
+
+LONGEST_TEXT = 300
+
+
+def statement_of(store: Store) -> Statement:
+    return Statement.from_json(json.loads(setting(store, "statement")))
+
+
+def stated_training(store: Store) -> Training | None:
+    options = setting(store, "stated_training")
+    return training_from_json(json.loads(options)) if options else None
+
+
+def require_text(name: str, text: str | None) -> None:
+    if text is not None and not (len(text) <= LONGEST_TEXT and text.isprintable()):
+        raise InputError(f"a {name} is one line of at most {LONGEST_TEXT} characters")
+
+
+def training_given(**options: Unpack[TrainingOptions]) -> Training | None:
+    """None if no option is given."""
+    training = Training.from_options(**options)
+    return training if any(value is not None for value in options.values()) else None
+
+
+def restate(
+    store: Store,
+    title: str | None,
+    contact: str | None,
+    standing: bool | None,
+    training: Training | None,
+) -> None:
+    """None leaves a part as it was. A study that states anything states its plan too."""
+    if (title, contact, standing, training) == (None, None, None, None):
+        return
+    old = statement_of(store)
+    training = training or stated_training(store) or Training.from_options()
+    was_standing = old.plan is not None and old.plan.standing
+    new = replace(
+        old,
+        title=old.title if title is None else title,
+        contact=old.contact if contact is None else contact,
+        plan=plan_of(training, standing=was_standing if standing is None else standing),
+    )
+    store.execute(
+        "UPDATE study SET statement = ?, stated_training = ?",
+        (json.dumps(new.to_json()), json.dumps(asdict(training))),
+    )
