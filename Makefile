@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := $(basename $(notdir $(wildcard benchmarks/*_speed.py benchmarks/*_accuracy.py)))
 
-.PHONY: demo test test-engines lint protos bench
+.PHONY: demo test test-engines lint protos bench models
 
 demo: .venv/with-core
 	$(BIN)/heartrelay demo
@@ -28,6 +28,10 @@ protos: .venv/with-dev
 # Rewrites docs/benchmarks. `make bench BENCHMARKS=clean_speed` runs one.
 bench: .venv/with-dev .venv/with-bench
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+# Retrains the models that the package ships, from the real data.
+models: .venv/with-core
+	$(BIN)/python -m benchmarks.shipped_models
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11")'

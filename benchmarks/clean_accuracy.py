@@ -15,7 +15,7 @@ from heartrelay_client.data.summary import training_count
 from heartrelay_client.readers import files_in, read_recordings
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_shared.basics.arrays import Floats, Mask
-from heartrelay_shared.model.spec import Cleaning
+from heartrelay_shared.model.choices import Cleaning
 
 HOLDOUT = 0.2
 RISE_BPM, RISE_S, STAYS_UP_S = 20.0, 30.0, 10.0

@@ -19,9 +19,11 @@ from heartrelay_client.data.cleaning import cleaned
 from heartrelay_client.data.summary import training_count
 from heartrelay_client.forecast.forecasts import Forecast
 from heartrelay_client.recordings.series import Series
-from heartrelay_shared.model.structure.response import RESPONSE
+from heartrelay_shared.model.presets import load_spec
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
+
+RESPONSE = load_spec("response")
 
 BOTH = (None, HORIZON_S)
 NEWCOMER_RUNS = (0, 1, 2, 5, 10)

@@ -9,16 +9,17 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from heartrelay_client.data.summary import PersonStatistics, no_statistics, with_run
+from heartrelay_client.forecast.batch import Direct, FilteredRun
 from heartrelay_client.forecast.forecasts import Forecast, forecast
-from heartrelay_client.forecast.models.response import Response
-from heartrelay_client.forecast.models.response.batch import FilteredRun
 from heartrelay_client.recordings.recording import is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.nig import NIG
-from heartrelay_shared.model.structure.response import HORIZONS_S, RESPONSE
+from heartrelay_shared.model.presets import load_spec
 from heartrelay_shared.model.trained import Model, Posteriors
 from heartrelay_shared.model.training import Training
+
+RESPONSE = load_spec("response")
 
 HORIZON_S = 60
 SPECIFICATION = Training.from_options(model="response").specification
@@ -134,7 +135,7 @@ def alone(people: Sequence[Person], horizon_s: int | None, runs: int | None = No
 
 def boosted(people: Sequence[Person], horizon_s: int | None) -> Forecaster:
     """Trees on everyone's rows: the response model's terms, who it is, and their mean so far."""
-    part = 1 + HORIZONS_S.index(horizon_s) if horizon_s else 0
+    part = 1 + [each.seconds for each in RESPONSE.horizons].index(horizon_s) if horizon_s else 0
 
     def trained(group: Sequence[Person], leaves: int, trees: int) -> Forecaster:
         means = [person.mean_bpm() for person in group]
@@ -147,7 +148,7 @@ def boosted(people: Sequence[Person], horizon_s: int | None) -> Forecaster:
         features, targets = [], []
         for index, person in enumerate(group):
             for run in person.cleaned:
-                rows = Response().rows(run)[part]
+                rows = Direct(RESPONSE).rows(run)[part]
                 columns, naive = inputs(index, rows.design)
                 features.append(columns)
                 targets.append(rows.target - naive)
@@ -161,7 +162,7 @@ def boosted(people: Sequence[Person], horizon_s: int | None) -> Forecaster:
         ).fit(np.vstack(features), np.concatenate(targets))
 
         def centre(index: int, run: Series) -> Floats:
-            filters, result = FilteredRun(run), np.full(len(run), np.nan)
+            filters, result = FilteredRun(RESPONSE, run), np.full(len(run), np.nan)
             at = np.flatnonzero(filters.has_reading(horizon_s) if horizon_s else np.isnan(result))
             if len(at):
                 design = (

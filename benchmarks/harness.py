@@ -24,6 +24,11 @@ def real_data(name: str) -> Path:
     return path
 
 
+def people_in(fleet: str) -> list[Path]:
+    """The folder of each person in a fleet of the real data."""
+    return sorted(path for path in real_data(fleet).iterdir() if path.is_dir())
+
+
 def best_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:
     """The shortest of several runs, which leaves out compiling and other programs' load."""
     times = []

@@ -12,19 +12,19 @@ from heartrelay.simulation import parallel
 from heartrelay_client.data.summary import training_count
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.progress import log
-from heartrelay_shared.model.spec import DEFAULT_NOISE, ModelKind, Noise
+from heartrelay_shared.model.choices import Noise, Preset
 
 HOLDOUT = 0.2
 
 
-def compared(fleet: dict[str, list[Recording]], model: ModelKind) -> str:
+def compared(fleet: dict[str, list[Recording]], model: Preset) -> str:
     rows = []
     for noise in get_args(Noise):
         start = time.process_time()
         errors = heartrelay.simulate(
             fleet, model=model, noise=noise, clean="iqr", holdout=HOLDOUT
         ).errors
-        name = f"`{noise}`" + " (default)" * (noise == DEFAULT_NOISE[model])
+        name = f"`{noise}`" + " (default)" * (noise == "iid")
         cells = [f"{each.by_person:.4g} ({each.coverage:.1%})" for each in errors]
         rows.append([name, *cells, errors[0].people, f"{time.process_time() - start:.1f}"])
     rows.append(["naive", *(f"{each.baseline_by_person:.4g}" for each in errors), "", ""])
@@ -47,10 +47,10 @@ def main() -> None:
         "the person's mean.",
         "## Choosing the default",
         "Only each person's first 80% of runs are used here, split again in the same way.",
-        *(compared(earlier, model) for model in get_args(ModelKind)),
+        *(compared(earlier, model) for model in ("arx", "response")),
         "## Held-out runs",
         "Each person's first 80% of runs train, and the rest are scored.",
-        *(compared(fleet, model) for model in get_args(ModelKind)),
+        *(compared(fleet, model) for model in ("arx", "response")),
     )
 
 

@@ -40,14 +40,20 @@ if TYPE_CHECKING:
     from heartrelay_shared.basics.errors import StudyError as StudyError
     from heartrelay_shared.model.channels import Channel as Channel
     from heartrelay_shared.model.file import load_model as load_model
+    from heartrelay_shared.model.inputs import Input as Input
+    from heartrelay_shared.model.presets import load_spec as load_spec
+    from heartrelay_shared.model.spec import ModelSpec as ModelSpec
+    from heartrelay_shared.model.terms import Term as Term
     from heartrelay_shared.model.trained import Model as Model
 
 _HOMES = {
     "Channel": "heartrelay_shared.model.channels",
     "Forecast": "heartrelay_client.forecast.forecasts",
     "HeartrelayError": "heartrelay_shared.basics.errors",
+    "Input": "heartrelay_shared.model.inputs",
     "InputError": "heartrelay_shared.basics.errors",
     "Model": "heartrelay_shared.model.trained",
+    "ModelSpec": "heartrelay_shared.model.spec",
     "Parameter": "heartrelay_client.noise.signals",
     "Policy": "heartrelay_client.device.policy",
     "Predictor": "heartrelay.api.predicting",
@@ -55,6 +61,7 @@ _HOMES = {
     "Result": "heartrelay_server.training.result",
     "StudyError": "heartrelay_shared.basics.errors",
     "SyntheticFleet": "heartrelay.simulation.synthetic.fleet",
+    "Term": "heartrelay_shared.model.terms",
     "clean": "heartrelay.api.cleaning",
     "demo": "heartrelay.api.demonstrating",
     "dry_run": "heartrelay.api.joining",
@@ -64,6 +71,7 @@ _HOMES = {
     "invite": "heartrelay_server.study.administration",
     "join": "heartrelay.api.joining",
     "load_model": "heartrelay_shared.model.file",
+    "load_spec": "heartrelay_shared.model.presets",
     "noise": "heartrelay.api.noise_fitting",
     "pace": "heartrelay.api.pacing",
     "personalize": "heartrelay.api.personalizing",

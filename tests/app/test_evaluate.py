@@ -12,15 +12,15 @@ from heartrelay.experiments.lags import choose_lags
 from heartrelay.experiments.paper import errors_of
 from heartrelay.experiments.runs import Run, RunRows
 from heartrelay.experiments.splits import PersonSplit, Split, drawn
-from heartrelay_client.forecast.models.arx import Arx
+from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.inference.e_step import DRAWS
 from heartrelay_shared.inference.nig import Statistics
-from heartrelay_shared.model.structure.arx import arx_structure
+from heartrelay_shared.model.spec import ModelSpec
 from tests import federation
 
-(REGRESSION,) = arx_structure(1, 0).regressions
+(REGRESSION,) = ModelSpec("arx", p=1, q=0).regressions
 
 
 def people_of(count, rows=200):

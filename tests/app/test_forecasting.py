@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay_client.forecast.models.response.steering import speeds_seen
+from heartrelay_client.forecast.pacing.steering import speeds_seen
 from heartrelay_client.recordings.recording import Recording
 
 HILL = Recording.from_arrays(distance_m=[0, 2000, 3000, 4000, 6000], altitude_m=[0, 0, 40, 0, 0])

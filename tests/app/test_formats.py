@@ -49,7 +49,9 @@ def test_a_model_opens_whole(name, tmp_path):
     def rounded(path):
         return json.loads(path.read_text(), parse_float=lambda text: pytest.approx(float(text)))
 
-    assert json.loads((tmp_path / name).read_text()) == rounded(SAMPLES / name)
+    migrated, stored = json.loads((tmp_path / name).read_text()), rounded(SAMPLES / name)
+    assert migrated.pop("specification").items() >= stored.pop("specification").items()
+    assert migrated == stored | {"format": 2}
 
 
 def test_an_arx_model_forecasts_as_its_coefficients_say():

@@ -190,7 +190,7 @@ def test_a_replaced_beat_is_a_lag_but_never_a_target(strap, cleaning):
 
 
 def test_a_faulty_beat_is_not_scored(strap):
-    specification = Specification(model="arx", clean="none")
+    specification = Specification("arx", p=3, q=3, clean="none")
     (held_out,) = summarise([strap, strap], specification, 0.5, None).held_out
     assert strap.heart_rate_bpm.min() < 45 < np.nanmin(held_out.heart_rate_bpm)
 

@@ -18,7 +18,7 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, cleaned
 from heartrelay_client.data.runs import usable_runs
 from heartrelay_client.data.summary import training_count
-from heartrelay_client.forecast.models.arx import Arx
+from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.recordings.read_options import ReadOptions, check_options
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arguments import require_whole
@@ -26,7 +26,8 @@ from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.inference.e_step import DRAWS
-from heartrelay_shared.model.spec import DEFAULT_LAGS, Cleaning, Specification
+from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
+from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.structure import structure_of
 from heartrelay_shared.model.training import EStep, Training
 
@@ -54,7 +55,7 @@ def evaluate(
     Each Markov chain has `draws`, or more if it needs them. The evidence for p and q is weighed up
     to `max_lags`, unless that is 0. All readings are in this process, as they never are in a study.
     """
-    specification = Specification("arx", p, q, clean, "iid")
+    specification = with_options(load_spec("arx"), p=p, q=q, clean=clean)
     training = Training(specification, e_step=e_step, seed=seed)
     require_whole("runs", runs, 1)
     require_whole("repeats", repeats, 1, 100_000)

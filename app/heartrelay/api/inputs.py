@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.runs import numbered, read_files, usable_runs
+from heartrelay_client.data.runs import for_model, numbered, read_files, usable_runs
+from heartrelay_client.data.suitability import in_words
 from heartrelay_client.readers import files_in
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
@@ -13,6 +14,7 @@ from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.model.file import load_model
+from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.trained import Model
 
 Runs = PathLike | Recording | Iterable[PathLike | Recording]
@@ -34,11 +36,14 @@ def recordings_from(runs: Runs, options: ReadOptions) -> tuple[list[Recording], 
     return recordings + numbered([run for run in given if isinstance(run, Recording)]), notices
 
 
-def usable_runs_from(runs: Runs, options: ReadOptions) -> list[Recording]:
+def usable_runs_from(
+    runs: Runs, options: ReadOptions, spec: ModelSpec | None = None
+) -> list[Recording]:
     """One person's runs, oldest first. What is skipped is logged, or is the error if all is."""
-    recordings, unreadable = recordings_from(runs, options)
-    usable, left_out = usable_runs(recordings)
-    return at_least_one(usable, unreadable + left_out, "run with heart rate and speed")
+    recordings, unreadable = recordings_from(runs, for_model(options, spec) if spec else options)
+    usable, left_out = usable_runs(recordings, spec)
+    effort = in_words(spec.effort) if spec else "speed"
+    return at_least_one(usable, unreadable + left_out, f"run with heart rate and {effort}")
 
 
 def at_least_one(recordings: list[Recording], notices: list[str], kind: str) -> list[Recording]:

@@ -29,4 +29,4 @@ def personalize(
             "train with --method eb for personal models",
             start.method,
         )
-    return with_runs(start, usable_runs_from(runs, reading), Cache(), progress)
+    return with_runs(start, usable_runs_from(runs, reading, start.specification), Cache(), progress)

@@ -7,19 +7,24 @@ import numpy as np
 
 from heartrelay.api.inputs import model_from
 from heartrelay_client.data.cleaning import as_measured
+from heartrelay_client.data.runs import for_model
+from heartrelay_client.data.suitability import lacking, other_sport
 from heartrelay_client.forecast.forecasts import Forecast, forecast
-from heartrelay_client.forecast.streaming import LiveForecaster
+from heartrelay_client.forecast.live import LiveForecaster
 from heartrelay_client.readers import read_recording
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.model.trained import Model
 
 LONGEST_HORIZON_S = 86_400
 LONGEST_LIVE_HORIZON_S = 3600
+MOST_PLANNED_EFFORTS = 30
 
 
 def predict(
@@ -30,22 +35,41 @@ def predict(
     plan: bool = False,
     **reading: Unpack[ReadOptions],
 ) -> Forecast:
-    """Forecast each second of a run, either `horizon` seconds ahead or as a `plan`.
+    """Forecast each second of a run, with a 95% band.
 
-    A forecast uses heart rate up to `horizon` seconds before its time, and speed and altitude
-    up to that time. A plan uses no heart rate at all.
+    Args:
+        model: A model, its file, or a shipped one's name.
+        run: A recording, or a written plan in which each row's effort holds until the next.
+        horizon: Use heart rate up to this many seconds before each time predicted, and effort up
+            to that time.
+        plan: Use no heart rate at all. Give this or `horizon`.
+
+    Returns:
+        A row for each second outside the run's pauses.
+
+    >>> import heartrelay
+    >>> steps = heartrelay.Recording.from_arrays(elapsed_s=[0, 300, 1800], speed_mps=[2.5, 3, 3])
+    >>> len(heartrelay.predict("running", steps, plan=True).predicted_bpm)
+    1801
     """
     if plan == (horizon is not None):
         raise InputError("give either a horizon in seconds or plan, and not both")
     if horizon is not None:
         require_whole("horizon", horizon, 1, LONGEST_HORIZON_S)
-    fitted, recording = model_from(model), read_recording(run, **reading)
-    if np.isnan(recording.speed_mps).all():
-        raise InputError(f"{recording.source}: has no speed, which a forecast needs")
+    fitted = model_from(model)
+    recording = read_recording(run, **for_model(reading, fitted.specification))
+    doubt = other_sport(recording, fitted.specification)
+    if channel := lacking(recording, fitted.specification):
+        problem = f"{recording.source}: has no {channel}, which the model needs"
+        raise InputError(f"{problem}\n  {doubt}" if doubt else problem)
+    if doubt:
+        log.warning("%s, so the forecast may be far off", doubt)
     if not plan and np.isnan(recording.heart_rate_bpm).all():
         raise InputError(f"{recording.source}: has no heart rate to look ahead from; use --plan")
     series = as_measured(recording)
-    if plan:
+    if _is_written(recording, fitted.specification.effort):
+        series = Series.of(recording, pauses=False)
+    elif plan:
         # Of rows that share a time, heart rate decides which stays. It must not, in a plan.
         blind = replace(recording, heart_rate_bpm=np.full_like(recording.elapsed_s, np.nan))
         series = replace(Series.of(blind), heart_rate_bpm=series.heart_rate_bpm)
@@ -58,8 +82,22 @@ def predict(
     return Forecast(*(column[known] for column in vars(result).values()))
 
 
+def _is_written(recording: Recording, effort: str) -> bool:
+    """A device logs many rows of ever-changing effort, and only there is a long gap a pause."""
+    values = recording.column(effort)
+    is_regular = len(np.unique(values[~np.isnan(values)])) <= MOST_PLANNED_EFFORTS
+    is_sparse = np.ptp(recording.elapsed_s) > LONGEST_GAP_S * len(values)
+    return bool(np.isnan(recording.heart_rate_bpm).all() and (is_regular or is_sparse))
+
+
 class Predictor(LiveForecaster):
-    """Forecasts one run `horizon` seconds ahead, a reading at a time. See `update`."""
+    """Forecasts one run `horizon` seconds ahead, a reading at a time. See `update`.
+
+    >>> predictor = Predictor("running", horizon=60)
+    >>> ahead = predictor.update(0, heart_rate_bpm=110, speed_mps=2.9)
+    >>> ahead.lower_bpm < ahead.predicted_bpm < ahead.upper_bpm
+    True
+    """
 
     def __init__(self, model: Model | PathLike, *, horizon: int = 60) -> None:
         require_whole("horizon", horizon, 1, LONGEST_LIVE_HORIZON_S)

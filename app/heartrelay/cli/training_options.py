@@ -1,17 +1,17 @@
 """The options of every command that trains."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
 from heartrelay.cli.options import Seed, option_group
-from heartrelay_shared.model.spec import (
+from heartrelay_shared.model.choices import (
+    DEFAULT_CLEANING,
     DEFAULT_LAGS,
     DEFAULT_MODEL,
     Cleaning,
-    ModelKind,
     Noise,
-    Specification,
+    Preset,
 )
 from heartrelay_shared.model.training import EStep, Method, Training
 
@@ -22,8 +22,12 @@ def with_training_options(
         Method, typer.Option(help="eb learns how people differ; relay pools them; fedavg averages.")
     ] = Training.method,
     model: Annotated[
-        ModelKind | None,
-        typer.Option(help=f"What is fitted: {DEFAULT_MODEL}, unless --p or --q asks for arx."),
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help=f"What is fitted: {', '.join(get_args(Preset))}, or a .toml file of your own "
+            f"terms. It is {DEFAULT_MODEL}, unless --p or --q asks for arx.",
+        ),
     ] = None,
     p: Annotated[
         int | None, typer.Option(help=f"Lags of heart rate in arx; {DEFAULT_LAGS} if not given.")
@@ -34,7 +38,7 @@ def with_training_options(
     clean: Annotated[
         Cleaning,
         typer.Option(help="Reject bad readings by robust GP or interquartile rule, or not."),
-    ] = Specification.clean,
+    ] = DEFAULT_CLEANING,
     noise: Annotated[
         Noise | None,
         typer.Option(help="The noise that rows are weighed by; each model has a default."),

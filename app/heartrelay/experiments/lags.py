@@ -6,11 +6,11 @@ from itertools import product
 
 from heartrelay.experiments.fitting import population
 from heartrelay.experiments.results import LagChoice, LagEvidence
-from heartrelay_client.forecast.models.arx import Arx
+from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.inference.nig import Statistics
-from heartrelay_shared.model.structure.arx import arx_structure
+from heartrelay_shared.model.spec import ModelSpec
 
 
 def choose_lags(
@@ -30,7 +30,7 @@ def choose_lags(
         progress("Choosing lags", done, len(orders))
         columns = [*range(p + 1), *range(most + 1, most + q + 2)]
         narrowed = [_with_columns(data, columns) for data in widest]
-        _, evidence = population(narrowed, arx_structure(p, q).regressions[0])
+        _, evidence = population(narrowed, ModelSpec("arx", p=p, q=q).regressions[0])
         # The prior was fitted too, so its mean and precision are charged for, as by BIC.
         numbers = len(columns) * (len(columns) + 3) / 2
         score = evidence - numbers * math.log(len(widest) + 1) / 2

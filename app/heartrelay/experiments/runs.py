@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from heartrelay_client.forecast.models.arx import Arx
-from heartrelay_client.forecast.models.parts import Rows
+from heartrelay_client.forecast.arx.batch import Arx
+from heartrelay_client.forecast.dynamics import Rows
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats, Ints
 from heartrelay_shared.inference.nig import Statistics

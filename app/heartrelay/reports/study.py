@@ -17,7 +17,6 @@ from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.model.trained import Model
 
 MOST_NAMES = 500
-EASY_MPS, BRISK_MPS = 2.5, 3.0
 
 
 def write_study_report(result: Result, path: PathLike) -> None:
@@ -74,12 +73,16 @@ def _errors(result: Result) -> Html:
 
 
 def _step_response(model: Model) -> Html:
-    seconds, rise = step_response(model, from_mps=EASY_MPS, to_mps=BRISK_MPS)
+    spec = model.specification
+    if not (efforts := spec.usual_efforts):
+        return Html("")
+    (easy, brisk), unit = efforts, spec.channel(spec.effort).unit
+    seconds, rise = step_response(model, easy=easy, brisk=brisk)
     return section(
-        "Response to a step in speed",
+        "Response to a step in effort",
         tag(
             "p",
-            f"A typical runner, warm and on the flat, goes from {EASY_MPS} to {BRISK_MPS} m/s. "
+            f"A typical person, warm and on the flat, goes from {easy:g} to {brisk:g} {unit}. "
             f"The model has their heart rate change by {rise[60]:+.1f} bpm in the first minute, "
             f"and by {rise[-1]:+.1f} bpm in {seconds[-1] / 60:g} minutes.",
         ),
@@ -137,7 +140,8 @@ def _the_rest(count: int) -> str:
 
 def _settings(result: Result) -> Html:
     training = asdict(result.training)
-    settings = training.pop("specification") | training
+    spec = training.pop("specification")
+    settings = {name: spec[name] for name in ("model", "p", "q", "clean", "noise")} | training
     seen = (
         "The server saw only masked messages and their sums."
         if result.training.secure

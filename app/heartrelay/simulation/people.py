@@ -50,7 +50,7 @@ class InMemory:
         return None
 
     def summary(self, specification: Specification, holdout: float) -> Summary:
-        runs, left_out = usable_runs(numbered(self.recordings))
+        runs, left_out = usable_runs(numbered(self.recordings), specification)
         summary = summarise(runs, specification, holdout, None)
         return replace(summary, notices=(*left_out, *summary.notices))
 

@@ -7,9 +7,19 @@ import numpy as np
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
 from heartrelay_client.data.interquartile import interquartile_cleaned
 from heartrelay_client.recordings.recording import Recording
-from heartrelay_client.recordings.series import Series
+from heartrelay_client.recordings.series import FASTEST_MPS, Series
 from heartrelay_client.repair import with_repaired_heart_rate
-from heartrelay_shared.model.spec import Cleaning
+from heartrelay_shared.model.choices import Cleaning
+from heartrelay_shared.model.spec import ModelSpec
+
+
+def to_train_on(run: Recording, spec: ModelSpec, cache: Cache | None) -> tuple[Series, list[str]]:
+    """As `cleaned`, which knows a runner's speeds alone, but keeping those of a faster sport."""
+    series, warnings = cleaned(run, spec.clean, cache)
+    if spec.top_speed_mps > FASTEST_MPS and spec.clean == "gp":
+        speed = Series.of(run).without_impossible_values(spec.top_speed_mps).speed_mps
+        series = replace(series, speed_mps=speed)
+    return series, warnings
 
 
 def cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[Series, list[str]]:
@@ -43,7 +53,7 @@ def _cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[S
 
 def _rejections(rows: Recording, cache: Cache | None) -> Entry:
     key = key_of(
-        code_version("clean/**/*.py", "numerics/*.py", "recordings/*.py"),
+        code_version("clean/**/*.py", "numerics/*.py", "recordings/*.py", "model/channels.py"),
         *(rows.elapsed_s, rows.heart_rate_bpm, rows.speed_mps, rows.confidence),
         *(rows.rr_ms, rows.beat_elapsed_s, *rows.auxiliary, *rows.auxiliary.values()),
     )

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.recording import Recording
-from heartrelay_client.recordings.series import LONGEST_GAP_S, Series
+from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats, Mask
 
 

@@ -1,11 +1,11 @@
 """Where a device gets its summary from."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
-from heartrelay_client.data.runs import file_key, read_files, usable_runs
+from heartrelay_client.data.runs import file_key, for_model, read_files, usable_runs
 from heartrelay_client.data.summary import Newest, Summary, summarise
 from heartrelay_client.readers import files_in
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -38,8 +38,10 @@ class Files:
         key = self._key(files, specification, holdout)
         if entry := self.cache.load(key):
             return summary_from_entry(entry)
-        recordings, unreadable = read_files(files, self.options, self.cache)
-        runs, left_out = usable_runs(recordings)
+        recordings, unreadable = read_files(
+            files, for_model(self.options, specification), self.cache
+        )
+        runs, left_out = usable_runs(recordings, specification)
         summary = summarise(runs, specification, holdout, self.cache)
         summary = replace(summary, notices=(*unreadable, *left_out, *summary.notices))
         self.cache.store(key, summary_to_entry(summary))
@@ -66,7 +68,7 @@ def summary_to_entry(summary: Summary) -> Entry:
         f"root {g} {i}": data.root for g, group in enumerate(groups) for i, data in enumerate(group)
     }
     for index, series in enumerate(held_out):
-        arrays |= {f"{name} {index}": column for name, column in vars(series).items()}
+        arrays |= {f"{index}/{name}": column for name, column in series.columns().items()}
     return Entry(facts, arrays)
 
 
@@ -80,10 +82,13 @@ def summary_from_entry(entry: Entry) -> Summary:
         statistics,
         tuple(facts["runs"]),
         facts["mean_bpm"],
-        [
-            Series(*(arrays[f"{column.name} {index}"] for column in fields(Series)))
-            for index in range(facts["held_out"])
-        ],
+        [Series.from_columns(_under(f"{index}/", arrays)) for index in range(facts["held_out"])],
         tuple(facts["notices"]),
         Newest(tuple(facts["newest_runs"]), *newest) if newest else None,
     )
+
+
+def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key.removeprefix(prefix): each for key, each in arrays.items() if key.startswith(prefix)
+    }

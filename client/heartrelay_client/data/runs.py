@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.suitability import ignored_effort, lacking, other_sport
 from heartrelay_client.readers import read_recordings, select_runs
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.model.presets import load_spec
+from heartrelay_shared.model.spec import ModelSpec
 
 
 def file_key(path: Path, options: ReadOptions) -> str:
@@ -53,9 +57,22 @@ def read_files(
     return recordings, notices
 
 
-def usable_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]]:
-    """The runs with heart rate and speed, oldest first, and a line for each that was left out."""
-    runs, notices = select_runs(recordings)
+def for_model(options: ReadOptions, spec: ModelSpec) -> ReadOptions:
+    """The same options, reading the model's own channels too."""
+    if not spec.channels:
+        return options
+    return options | {"channels": [*(options.get("channels") or ()), *spec.channels]}
+
+
+def usable_runs(
+    recordings: list[Recording], spec: ModelSpec | None = None
+) -> tuple[list[Recording], list[str]]:
+    """The runs that a model can learn from, oldest first, and a line for each doubt or omission.
+
+    Without a `spec`, these are the runs with heart rate and speed.
+    """
+    model = spec or load_spec("running")
+    runs, notices = select_runs(recordings, model.sports)
     usable = []
     for run in runs:
         readings = run.heart_rate_bpm[is_plausible(run.heart_rate_bpm)]
@@ -63,11 +80,14 @@ def usable_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]
             notices.append(f"skipped {run.source}: has no heart rate between 30 and 230 bpm")
         elif readings.min() == readings.max():
             notices.append(f"skipped {run.source}: its heart rate never changes")
-        elif np.isnan(run.speed_mps).all():
-            notices.append("; ".join([f"skipped {run.source}: has no speed", *run.warnings]))
+        elif channel := lacking(run, model):
+            notices.append("; ".join([f"skipped {run.source}: has no {channel}", *run.warnings]))
         else:
             usable.append(run)
-    return usable, notices
+    doubts = [doubt for run in usable if (doubt := other_sport(run, model))]
+    if len(doubts) > 1:
+        doubts = [f"{doubts[0]}; {counted(len(doubts) - 1, 'more recording')} likewise"]
+    return usable, [*notices, *doubts, *(ignored_effort(usable, spec) if spec else ())]
 
 
 def numbered(recordings: Sequence[Recording]) -> list[Recording]:

@@ -8,18 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.cleaning import as_measured, cleaned
+from heartrelay_client.data.cleaning import as_measured, to_train_on
 from heartrelay_client.data.runs import fingerprint
-from heartrelay_client.forecast.models import dynamics_of
-from heartrelay_client.forecast.models.parts import Rows
+from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.forecasts import dynamics_of
 from heartrelay_client.noise.whitening import whitened
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.spec import Specification
-from heartrelay_shared.model.structure import structure_of
-from heartrelay_shared.model.structure.parts import Regression
+from heartrelay_shared.model.terms import Regression
 
 PersonStatistics = tuple[Statistics, ...]
 
@@ -56,7 +55,7 @@ def summarise(
     newest = None
     for index, run in enumerate(runs):
         try:
-            series, warnings = cleaned(run, specification.clean, cache)
+            series, warnings = to_train_on(run, specification, cache)
             if index < count:
                 statistics = with_run(statistics, series, specification)
                 trained.append(run)
@@ -83,20 +82,22 @@ def training_count(runs: int, holdout: float) -> int:
 
 
 def no_statistics(specification: Specification) -> PersonStatistics:
-    return tuple(Statistics.empty(part.size) for part in structure_of(specification).regressions)
+    return tuple(Statistics.empty(part.size) for part in specification.regressions)
 
 
 def with_run(
     statistics: PersonStatistics, series: Series, specification: Specification
 ) -> PersonStatistics:
     """The statistics after one more run, which is taken to be the latest."""
-    structure, all_rows = structure_of(specification), dynamics_of(specification).rows(series)
+    all_rows = dynamics_of(specification).rows(series)
     updated = []
-    for earlier, rows, part in zip(statistics, all_rows, structure.regressions, strict=True):
+    for earlier, rows, part in zip(statistics, all_rows, specification.regressions, strict=True):
         if not len(rows.target):
             updated.append(earlier)
             continue
-        faded = earlier.with_level_unsure(part.level_drift).discounted(structure.run_memory)
+        faded = earlier.with_level_unsure(part.drift_variance).discounted(
+            specification.tuning.run_memory
+        )
         pooled = _with_rows(faded, rows, part)
         if specification.noise != "iid":
             # A fit to this run alone would absorb much of its slow noise.
@@ -109,4 +110,4 @@ def with_run(
 
 def _with_rows(earlier: Statistics, rows: Rows, part: Regression) -> Statistics:
     latest = Statistics.of(rows.design, rows.target, rows.weight)
-    return Statistics.pooled([earlier, latest.with_level_unsure(part.level_variance)])
+    return Statistics.pooled([earlier, latest.with_level_unsure(part.run_variance)])

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from heartrelay_client.data.person import Source
+from heartrelay_client.data.suitability import in_words
+from heartrelay_client.device.allowed_models import require_allowed
 from heartrelay_client.device.answers import Answers
 from heartrelay_client.device.masker import Masker
 from heartrelay_client.device.policy import Policy
@@ -14,7 +16,6 @@ from heartrelay_client.forecast.personal import after_training
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
-from heartrelay_shared.model.structure import structure_of
 from heartrelay_shared.model.trained import Model
 
 
@@ -98,11 +99,7 @@ class Participant:
         key = settings.SerializeToString()
         if self._prepared is None or self._prepared[0] != key:
             specification, holdout = wire.decode_settings(settings)
-            size = max(part.size for part in structure_of(specification).regressions)
-            if size > self.policy.max_coefficients:
-                limit = self.policy.max_coefficients
-                explanation = f"the model has {size} coefficients, and the policy allows {limit}"
-                raise Refusal(pb.FAILURE_MODEL_TOO_LARGE, explanation)
+            require_allowed(specification, self.policy)
             summary = self.source.summary(specification, holdout)
             self._prepared = key, Answers(specification, summary, self.policy)
         return self._prepared[1]
@@ -110,7 +107,9 @@ class Participant:
     def _require_enough_rows(self, answers: Answers) -> None:
         main = answers.summary.statistics[0]
         if not main.rows:
-            raise Refusal(pb.FAILURE_NO_DATA, "has no run with heart rate and speed to learn from")
+            needs = " and ".join(map(in_words, answers.specification.needs))
+            explanation = f"has no run with heart rate and {needs} to learn from"
+            raise Refusal(pb.FAILURE_NO_DATA, explanation)
         if not answers.statistics[0].rows:
             needed = self.policy.fewest_rows(len(main.root) - 1)
             explanation = f"has {main.rows} usable rows, and needs {needed} to hide its readings"

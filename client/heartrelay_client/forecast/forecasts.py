@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.forecast.models import dynamics_of
+from heartrelay_client.forecast.arx.batch import Arx
+from heartrelay_client.forecast.batch import Direct
+from heartrelay_client.forecast.dynamics import Dynamics
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.queries.scores import ErrorSums
 
@@ -45,12 +48,15 @@ class Forecast:
         return Accuracy(float(misses[scored].mean()), float(inside[scored].mean()))
 
 
+def dynamics_of(spec: ModelSpec) -> Dynamics:
+    return Arx(spec.p, spec.q) if spec.p else Direct(spec)
+
+
 def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
     """Each second of the series, with NaN where the model has no forecast. None is a plan."""
-    known = series if model.specification.clean == "none" else series.without_impossible_values()
-    centre, half_width = dynamics_of(model.specification).forecast(
-        model.posteriors, known, horizon_s
-    )
+    spec = model.specification
+    known = series if spec.clean == "none" else series.without_impossible_values(spec.top_speed_mps)
+    centre, half_width = dynamics_of(spec).forecast(model.posteriors, known, horizon_s)
     centre = np.clip(centre, LOWEST_BPM, HIGHEST_BPM)
     lower = np.maximum(centre - half_width, 0)
     upper = np.minimum(centre + half_width, HIGHEST_BOUND_BPM)

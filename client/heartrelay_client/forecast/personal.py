@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.cleaning import cleaned
+from heartrelay_client.data.cleaning import to_train_on
 from heartrelay_client.data.runs import fingerprint
+from heartrelay_client.data.suitability import in_words
 from heartrelay_client.data.summary import Summary, no_statistics, with_run
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.errors import InputError
@@ -33,23 +34,25 @@ def with_runs(
     model: Model, runs: Sequence[Recording], cache: Cache | None, progress: Progress = silent
 ) -> Model:
     """Add runs, oldest first, to a population's model or to a personal one."""
-    specification = model.specification
+    specification, effort = model.specification, in_words(model.specification.effort)
     history = model.history or History(model.posteriors, no_statistics(specification), ())
     for done, run in enumerate(runs):
         progress("Learning from runs", done, len(runs))
         if fingerprint(run) in history.runs:
             log.warning("skipped %s: the model has taken this run already", run.source)
             continue
-        series, warnings = cleaned(run, specification.clean, cache)
+        series, warnings = to_train_on(run, specification, cache)
         for warning in warnings:
             log.warning("%s", warning)
         statistics = with_run(history.statistics, series, specification)
         if statistics[0].rows == history.statistics[0].rows:
-            log.warning("skipped %s: has too little heart rate together with speed", run.source)
+            log.warning(
+                "skipped %s: has too little heart rate together with %s", run.source, effort
+            )
         else:
             history = History(history.priors, statistics, (*history.runs, fingerprint(run)))
     if not history.runs:
-        raise InputError("no run has enough heart rate together with speed to learn from")
+        raise InputError(f"no run has enough heart rate together with {effort} to learn from")
     return _with_history(model, history)
 
 

@@ -1,10 +1,10 @@
-"""What a model says that heart rate does when the runner speeds up."""
+"""What a model says that heart rate does when the effort rises."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.forecast.models import dynamics_of
+from heartrelay_client.forecast.forecasts import dynamics_of
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats
@@ -17,18 +17,18 @@ class StepResponse(NamedTuple):
     elapsed_s: Floats
     """Since the step."""
     change_bpm: Floats
-    """Above the heart rate of a runner who kept the old speed."""
+    """Above the heart rate of someone who kept the old effort."""
 
 
 def step_response(
-    model: Model, *, from_mps: float = 2.5, to_mps: float = 3.0, seconds: int = 600
+    model: Model, *, easy: float = 2.5, brisk: float = 3.0, seconds: int = 600
 ) -> StepResponse:
-    """On level ground, after a quarter of an hour at the first speed."""
+    """On level ground, after a quarter of an hour at the first effort, in the model's own unit."""
+    spec = model.specification
 
-    def heart_rate(speed_mps: float) -> Floats:
-        speeds = np.repeat([from_mps, speed_mps], [LEAD_IN_S, seconds])
-        series = Series.of(Recording.from_arrays(speed_mps=speeds))
-        band = dynamics_of(model.specification).forecast(model.posteriors, series, None)
-        return band.centre[LEAD_IN_S - 1 :]
+    def heart_rate(effort: float) -> Floats:
+        efforts = np.repeat([easy, effort], [LEAD_IN_S, seconds])
+        series = Series.of(Recording.from_arrays(channels={spec.effort: efforts}))
+        return dynamics_of(spec).forecast(model.posteriors, series, None).centre[LEAD_IN_S - 1 :]
 
-    return StepResponse(np.arange(seconds + 1.0), heart_rate(to_mps) - heart_rate(from_mps))
+    return StepResponse(np.arange(seconds + 1.0), heart_rate(brisk) - heart_rate(easy))

@@ -19,7 +19,8 @@ from heartrelay_client.noise.profile import moving_mean
 from heartrelay_client.noise.signals import Parameter
 from heartrelay_client.noise.spacing import usual_step
 from heartrelay_client.numerics.compiled import compiled
-from heartrelay_client.recordings.series import FASTEST_MPS, LONGEST_GAP_S
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S
+from heartrelay_client.recordings.series import FASTEST_MPS
 from heartrelay_shared.basics.arrays import Floats, Mask
 
 MOVING_MPS = 0.5

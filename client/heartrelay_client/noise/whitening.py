@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.forecast.models.parts import Rows
+from heartrelay_client.forecast.dynamics import Rows
 from heartrelay_client.noise.covariance import Covariance, rms
 from heartrelay_client.noise.laplacian import Markov, best_log_length
 from heartrelay_client.noise.spacing import Spacing
 from heartrelay_shared.basics.arrays import Floats
-from heartrelay_shared.model.spec import Noise
-from heartrelay_shared.model.structure.parts import Regression
+from heartrelay_shared.model.choices import Noise
+from heartrelay_shared.model.operators import LAST_BPM, RECENT_BPM
+from heartrelay_shared.model.terms import Regression
 
 ROWS_FOR_A_COEFFICIENT = 5
 LEAST_RESIDUAL_BPM = 1e-6
@@ -35,7 +36,7 @@ def whitened(rows: Rows, coefficients: Floats, regression: Regression, noise: No
     Keeping their size keeps σ² the marginal variance, which is what a forecast's band needs.
     """
     residuals = rows.target - rows.design @ coefficients
-    if regression.level_variance:  # the run's level has a term of its own
+    if regression.run_variance:  # the run has a random intercept
         residuals -= residuals.mean()
     size = rms(residuals)
     if len(residuals) < ROWS_FOR_A_COEFFICIENT * regression.size or size < LEAST_RESIDUAL_BPM:
@@ -59,12 +60,12 @@ def whitened(rows: Rows, coefficients: Floats, regression: Regression, noise: No
 
 def _is_decorrelated(regression: Regression, noise: Noise) -> bool:
     """If not, rows are only rescaled, and their own weight allows for their correlation."""
-    if "last reading" in regression.coefficients:
+    if any(LAST_BPM in term.formula or RECENT_BPM in term.formula for term in regression.terms):
         # Forecasts overlap, so this term holds earlier rows' errors: subtracting them is a bias.
         return False
     # A whole run's residuals are so persistent that decorrelating leaves little but the jitter of
     # GPS speed to learn from. Only the choice that does nothing else pays that price.
-    return noise == "laplacian" or not regression.level_variance
+    return noise == "laplacian" or not regression.run_variance
 
 
 def _estimated(times: Floats, residuals: Floats, noise: Noise) -> _Noise:

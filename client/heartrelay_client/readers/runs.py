@@ -1,5 +1,6 @@
 """Choosing among recordings."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
@@ -57,17 +58,19 @@ def picked(recordings: list[Recording], number: int, source: PathLike) -> Record
     return recordings[number - 1]
 
 
-def select_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]]:
-    """One person's runs, oldest first, and a line for each recording that was left out."""
+def select_runs(
+    recordings: list[Recording], sports: Sequence[str] = (RUNNING,)
+) -> tuple[list[Recording], list[str]]:
+    """One person's recordings of these sports, oldest first, and a line for each left out."""
     people = _people(recordings)
     runs, left_out = [], []
     other_sports = [
         each
         for each in recordings
-        if each.sport not in (None, RUNNING, DAILY_LIFE, "other") and _has_heart_rate(each)
+        if each.sport not in (None, *sports, DAILY_LIFE, "other") and _has_heart_rate(each)
     ]
     for recording in sorted(recordings, key=lambda recording: natural_order(recording.source)):
-        if reason := _why_not_a_run(recording, people):
+        if reason := _why_not_a_run(recording, people, sports):
             left_out.append(f"{recording.source}: {reason}")
         elif named := other_sport_of(recording, other_sports):
             left_out.append(f"{recording.source}: {named.sport}, as its copy {named.source} says")
@@ -85,14 +88,14 @@ def select_runs(recordings: list[Recording]) -> tuple[list[Recording], list[str]
     return [runs[next(by_date)[1]] if run.start else run for run in runs], left_out
 
 
-def _why_not_a_run(recording: Recording, people: list[str]) -> str | None:
+def _why_not_a_run(recording: Recording, people: list[str], sports: Sequence[str]) -> str | None:
     if recording.person and len(people) > 1:
         return (
             f"belongs to {recording.person!r}, one of {len(people)} people here. "
             "Give each their own folder, or choose one with --person"
         )
-    if recording.sport not in (None, RUNNING):
-        return f"{recording.sport}, not running"
+    if recording.sport not in (None, *sports):
+        return f"{recording.sport}, not {' or '.join(sports)}"
     return None if _has_heart_rate(recording) else "no heart rate"
 
 

@@ -1,4 +1,4 @@
-"""One name for running, whatever a file calls it."""
+"""One name for each sport, whatever a file calls it."""
 
 import re
 import unicodedata
@@ -18,6 +18,16 @@ _RUNNING = re.compile(
 )
 _OTHER_SPORT = re.compile(r"walk|hik|bik|cycl|ski|swim|wheelchair")
 """As in "treadmill walking" and "ski run"."""
+_MODELLED = {
+    "cycling": re.compile(
+        r"cycling|biking|\b(bike|bicycle|cycle|ride|mtb|spinning|cyclocross|vélo|cyclisme)\b"
+        r"|radfahren|rennrad|ciclismo|fietsen|cykling|骑行"
+    ),
+    "hiking": re.compile(r"\bhik|trekking|wandern|randonnée|senderismo|徒步"),
+    "walking": re.compile(r"\bwalk|\bgehen|\bmarche\b|caminar|camminata|wandelen|步行|健走"),
+}
+"""The other sports that have a preset, each under all its names."""
+_ASSISTED = re.compile(r"\be ?(bik|mountain)|motor|hand|wheelchair|horse|ski|snow")
 _UNNAMED = {"", "generic", "unknown", "undefined", "none", "null", "nan", "n a", "all"}
 _STRAVA_CODES = {"1": "cycling", "4": "hiking", "9": RUNNING, "10": "walking"}
 
@@ -32,7 +42,9 @@ def sport_named(text: str | None) -> str | None:
         return None
     if _RUNNING.search(name) and not _OTHER_SPORT.search(name):
         return RUNNING
-    return {"biking": "cycling"}.get(name, name)
+    if _ASSISTED.search(name):
+        return name
+    return next((sport for sport, words in _MODELLED.items() if words.search(name)), name)
 
 
 def steps_of_both_feet(cadence: Floats, sport: str | None, notes: Notes) -> Floats:

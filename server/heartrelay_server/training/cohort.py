@@ -24,7 +24,8 @@ _REASONS = {
     pb.FAILURE_GROUP_TOO_SMALL: "its policy needs a larger group",
     pb.FAILURE_MODEL_TOO_LARGE: "its policy allows no model this large",
     pb.FAILURE_MASKED_ONLY: "its policy allows only --secure training",
-    pb.FAILURE_BAD_TASK: "could not use the task; is it of another release?",
+    pb.FAILURE_BAD_TASK: "could not use the task; upgrade heartrelay on it, if it is older",
+    pb.FAILURE_TERMS_NOT_ALLOWED: "its policy does not allow this model's channels or terms",
     pb.FAILURE_OVERFLOW: "its numbers overflow",
 }
 

@@ -3,8 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from heartrelay_shared.model.file import model_from_json, model_to_json
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.stored_spec import spec_from_json
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
 from heartrelay_shared.queries.scores import Errors
@@ -38,14 +37,14 @@ class Result:
             **vars(self),
             "training": asdict(self.training),
             "errors": [asdict(errors) for errors in self.errors],
-            "model": model_to_json(self.model),
+            "model": self.model.to_json(),
         }
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Self:
         values = {name: value for name, value in document.items() if name != "format"}
         values |= {
-            "model": model_from_json(document["model"]),
+            "model": Model.from_json(document["model"]),
             "training": training_from_json(document["training"]),
             "people": tuple(document["people"]),
             "log_evidence": tuple(document["log_evidence"]),
@@ -58,5 +57,5 @@ class Result:
 
 
 def training_from_json(document: dict[str, Any]) -> Training:
-    values: dict[str, Any] = {"specification": Specification(**document["specification"])}
+    values: dict[str, Any] = {"specification": spec_from_json(document["specification"])}
     return Training(**document | values)

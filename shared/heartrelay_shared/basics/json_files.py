@@ -41,12 +41,14 @@ def opened_json(path: PathLike, kind: str, newest_format: int) -> Iterator[dict[
 
 
 def laid_out(value: Any, margin: str = "") -> str:
-    """JSON with a matrix's row on each line, which is easier to read and faster to write."""
+    """JSON with a matrix's row or a term on each line: easier to read, and faster to write."""
     inner = margin + "  "
+    if isinstance(value, dict) and "formula" in value:
+        return json.dumps(value)
     if isinstance(value, dict) and value:
         ends = "{}"
         lines = [f"{json.dumps(key)}: {laid_out(item, inner)}" for key, item in value.items()]
-    elif isinstance(value, list) and value and isinstance(value[0], dict | list):
+    elif isinstance(value, list | tuple) and value and isinstance(value[0], dict | list | tuple):
         ends = "[]"
         lines = [laid_out(item, inner) for item in value]
     else:

@@ -39,6 +39,8 @@ class _FailureEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Failure.Value
     FAILURE_BAD_TASK: _Failure.ValueType  # 6
     FAILURE_LOST_SECRETS: _Failure.ValueType  # 7
     FAILURE_OVERFLOW: _Failure.ValueType  # 8
+    FAILURE_TERMS_NOT_ALLOWED: _Failure.ValueType  # 20
+    """the model reads columns, or has terms, that the owner refuses"""
     FAILURE_TOO_FEW_PARTIES: _Failure.ValueType  # 30
     FAILURE_GROUP_CHANGED: _Failure.ValueType  # 31
     """from an earlier sum's, by too few to hide them"""
@@ -59,6 +61,8 @@ FAILURE_MASKED_ONLY: Failure.ValueType  # 5
 FAILURE_BAD_TASK: Failure.ValueType  # 6
 FAILURE_LOST_SECRETS: Failure.ValueType  # 7
 FAILURE_OVERFLOW: Failure.ValueType  # 8
+FAILURE_TERMS_NOT_ALLOWED: Failure.ValueType  # 20
+"""the model reads columns, or has terms, that the owner refuses"""
 FAILURE_TOO_FEW_PARTIES: Failure.ValueType  # 30
 FAILURE_GROUP_CHANGED: Failure.ValueType  # 31
 """from an earlier sum's, by too few to hide them"""
@@ -202,12 +206,19 @@ class Settings(_message.Message):
     CLEAN_FIELD_NUMBER: _builtins.int
     NOISE_FIELD_NUMBER: _builtins.int
     HOLDOUT_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    CHECKSUM_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     p: _builtins.int
     q: _builtins.int
     clean: _builtins.str
     noise: _builtins.str
     holdout: _builtins.float
+    terms: _builtins.bytes
+    """The whole specification, as zlib-compressed JSON with its formulas parsed. It is absent for
+    "response" and "arx", which never change, and which `checksum` then vouches for.
+    """
+    checksum: _builtins.bytes
     def __init__(
         self,
         *,
@@ -217,10 +228,12 @@ class Settings(_message.Message):
         clean: _builtins.str = ...,
         noise: _builtins.str = ...,
         holdout: _builtins.float = ...,
+        terms: _builtins.bytes = ...,
+        checksum: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clean", b"clean", "holdout", b"holdout", "model", b"model", "noise", b"noise", "p", b"p", "q", b"q"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checksum", b"checksum", "clean", b"clean", "holdout", b"holdout", "model", b"model", "noise", b"noise", "p", b"p", "q", b"q", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError
 
+from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.generated import training_pb2
 from heartrelay_shared.generated.study_pb2 import Plan, Request
+from heartrelay_shared.model.stored_spec import unpacked
 
 if TYPE_CHECKING:
     from heartrelay_shared.model.training import Training
@@ -68,13 +70,17 @@ def plan_behind(task: training_pb2.Task, announced: Plan) -> Plan:
 
 def asked_in(task: training_pb2.Task) -> dict[str, Any]:
     """For the log: the kind of task, such as "question.update", and its settings."""
-    return {"task": ".".join(_kinds(task)), **_as_json(task.settings)}
+    asked = {"task": ".".join(_kinds(task)), **_as_json(task.settings)}
+    return asked | (_terms_in_words(task.settings.terms) if task.settings.terms else {})
 
 
 def in_words(plan: Plan) -> dict[str, str]:
     """A line for each fact, by its label."""
     settings = _as_json(plan.settings)
     holdout = settings.pop("holdout", 0)
+    settings.pop("checksum", None)
+    if settings.pop("terms", None):
+        settings |= _terms_in_words(plan.settings.terms)
     return {
         **{name: _brief(value) for name, value in settings.items()},
         "held out": f"the latest {holdout:.0%} of each person's runs, to score the model",
@@ -106,6 +112,15 @@ def plan_from_json(document: dict[str, Any]) -> Plan:
         return json_format.ParseDict(document, Plan())
     except json_format.ParseError as error:
         raise ValueError(f"its plan is damaged, or needs a later release: {error}") from None
+
+
+def _terms_in_words(terms: bytes) -> dict[str, str]:
+    try:
+        spec = unpacked(terms)
+    except InputError:
+        return {"terms": "unknown to this release"}
+    count, name = len(spec.whole_run) + len(spec.ahead), spec.fingerprint.hex()[:8]
+    return {"model": spec.model, "terms": f"{count}, reading {', '.join(spec.reads)} ({name})"}
 
 
 def _as_json(message: Any) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """Between the messages of protos/ and the objects that they stand for, checking each."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any, TypeVar, cast, get_args
+from typing import TypeVar, cast, get_args
 
 import numpy as np
 from google.protobuf.message import DecodeError
@@ -13,8 +12,14 @@ from heartrelay_shared.basics.arrays import Floats, from_upper, upper
 from heartrelay_shared.basics.errors import HeartrelayError, InputError
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.inference.nig import NIG
-from heartrelay_shared.model.spec import Specification
-from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.model.spec import ModelSpec
+from heartrelay_shared.model.stored_spec import (
+    checksum,
+    is_known_by_name,
+    known_by_name,
+    packed,
+    unpacked,
+)
 from heartrelay_shared.model.trained import Model, Posteriors
 from heartrelay_shared.model.training import Method
 
@@ -22,6 +27,7 @@ PROTOCOL = 1
 """Raised whenever a server and a device of different releases could misunderstand each other."""
 LARGEST_MESSAGE_BYTES = 1 << 20
 LARGEST_NUMBER = 1e30
+NEWER_MODEL = "newer; upgrade heartrelay"
 
 AnyProto = TypeVar("AnyProto", bound=Proto)
 
@@ -48,23 +54,35 @@ def numbers(values: Sequence[float], length: int, what: str) -> Floats:
     return array
 
 
-def encode_settings(specification: Specification, holdout: float) -> pb.Settings:
-    return pb.Settings(**asdict(specification), holdout=holdout)
-
-
-def decode_settings(settings: pb.Settings) -> tuple[Specification, float]:
-    fields: tuple[Any, ...] = (
-        settings.model,
-        settings.p,
-        settings.q,
-        settings.clean,
-        settings.noise,
+def encode_settings(specification: ModelSpec, holdout: float) -> pb.Settings:
+    spec = specification
+    settings = pb.Settings(
+        model=spec.model, p=spec.p, q=spec.q, clean=spec.clean, noise=spec.noise, holdout=holdout
     )
+    if is_known_by_name(spec):
+        settings.checksum = checksum(spec)
+    else:
+        # Release 0.1 reads no terms. It refuses this name, and shows it to the device's owner.
+        settings.model, settings.terms = NEWER_MODEL, packed(spec)
+    return settings
+
+
+def decode_settings(settings: pb.Settings) -> tuple[ModelSpec, float]:
+    options = {name: getattr(settings, name) for name in ("p", "q", "clean", "noise")}
     try:
         require_share("holdout", settings.holdout)
-        return Specification(*fields), settings.holdout
+        if settings.terms:
+            return unpacked(settings.terms), settings.holdout
+        spec = known_by_name(settings.model, **options)
     except InputError as error:
-        raise InvalidMessage(f"settings that this release does not know: {error}") from None
+        raise InvalidMessage(
+            f"settings that this release does not know ({error}); upgrade heartrelay"
+        ) from None
+    if settings.checksum not in (b"", checksum(spec)):
+        raise InvalidMessage(
+            f"a {spec.model} model that is not this device's; reinstall heartrelay"
+        )
+    return spec, settings.holdout
 
 
 def encode_posteriors(posteriors: Posteriors) -> pb.Posteriors:
@@ -79,8 +97,8 @@ def encode_posteriors(posteriors: Posteriors) -> pb.Posteriors:
     return message
 
 
-def decode_posteriors(message: pb.Posteriors, specification: Specification) -> Posteriors:
-    regressions = structure_of(specification).regressions
+def decode_posteriors(message: pb.Posteriors, specification: ModelSpec) -> Posteriors:
+    regressions = specification.regressions
     if len(message.regressions) != len(regressions):
         raise InvalidMessage(
             f"{len(message.regressions)} posteriors, in place of {len(regressions)}"
@@ -100,7 +118,7 @@ def encode_model(model: Model) -> pb.Model:
     )
 
 
-def decode_model(message: pb.Model, specification: Specification) -> Model:
+def decode_model(message: pb.Model, specification: ModelSpec) -> Model:
     if message.method not in get_args(Method) or not message.people:
         raise InvalidMessage("a model of an unknown method, or of no people")
     posteriors = decode_posteriors(message.posteriors, specification)

@@ -1,37 +1,256 @@
-"""How recordings become regressions. Light to import."""
+"""A model's specification: a value that travels to devices, and is stored in the model's file."""
 
-from dataclasses import dataclass
-from typing import Literal
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
+from functools import cached_property, lru_cache
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
-from heartrelay_shared.basics.arguments import require_choice, require_whole
+from heartrelay_shared.basics.arguments import (
+    blaming,
+    require_choice,
+    require_label,
+    require_whole,
+)
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import BUILT_IN, HEART_RATE, SPEED, Channel
+from heartrelay_shared.model.choices import DEFAULT_CLEANING, MOST_LAGS, Cleaning, Noise
+from heartrelay_shared.model.formula import Formula, parts_of, unknown
+from heartrelay_shared.model.inputs import Input
+from heartrelay_shared.model.operators import CLIMB, LAG, LAST_BPM
+from heartrelay_shared.model.terms import INTERCEPT, Regression, Term, require_computable
+from heartrelay_shared.model.tuning import HORIZONS, Horizon, Tuning
 
-ModelKind = Literal["arx", "response"]
-Cleaning = Literal["gp", "iqr", "none"]
-Noise = Literal["iid", "laplacian", "varying", "blocks"]
+if TYPE_CHECKING:
+    from heartrelay_shared.inference.nig import NIG
 
-DEFAULT_MODEL: ModelKind = "response"
-DEFAULT_NOISE: dict[ModelKind, Noise] = {"arx": "iid", "response": "iid"}
-DEFAULT_LAGS = 3
-MOST_LAGS = 100
+MOST_TERMS, MOST_HORIZONS, MOST_NAMES = 100, 8, 16
+FASTEST_ON_FOOT_MPS = 12.0
+_LISTS = {
+    "whole_run": Term,
+    "ahead": Term,
+    "sports": str,
+    "usual_efforts": Real,
+    "channels": Channel,
+    "inputs": Input,
+    "horizons": Horizon,
+}
 
 
-@dataclass(frozen=True)
-class Specification:
-    """How recordings become rows of a regression. `p` and `q` are 0 except for ARX."""
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelSpec:
+    """Linear regressions of heart rate on terms, and how runs become their rows.
 
-    model: ModelKind = "arx"
-    p: int = DEFAULT_LAGS
-    q: int = DEFAULT_LAGS
-    clean: Cleaning = "gp"
+    Args:
+        model: Its name.
+        whole_run: The terms that predict a run from effort alone. An intercept is added.
+        ahead: The terms that predict from an earlier reading, fitted once for each of `horizons`.
+        sports: The recordings that it learns from. One that names no sport is taken too.
+        effort: The channel that every run must have, and that `pace` chooses.
+        usual_efforts: An easy value of it and a brisk one, for reports to show.
+        channels: The user's own channels, which devices then read from their files.
+        inputs: Defaults for channels that a run may lack.
+        tuning: The constants that training does not learn.
+        clean, noise: As `--clean` and `--noise`.
+        p, q: The lags of ARX, whose terms follow from them. Otherwise 0.
+
+    >>> spec = ModelSpec("simple", [Term("speed", "average(speed_mps, 40) - 3")])
+    >>> spec.regressions[0].coefficients
+    ('intercept', 'speed')
+    """
+
+    model: str
+    whole_run: Sequence[Term] = ()
+    ahead: Sequence[Term] = ()
+    _: KW_ONLY
+    sports: Sequence[str] = ("running",)
+    effort: str = SPEED.name
+    usual_efforts: Sequence[float] = ()
+    channels: Sequence[Channel] = ()
+    inputs: Sequence[Input] = ()
+    horizons: Sequence[Horizon] = HORIZONS
+    tuning: Tuning = field(default_factory=Tuning)
+    clean: Cleaning = DEFAULT_CLEANING
     noise: Noise = "iid"
+    p: int = 0
+    q: int = 0
 
     def __post_init__(self) -> None:
-        require_choice("model", self.model, ModelKind)
+        require_label("a model's name", self.model)
         require_choice("clean", self.clean, Cleaning)
         require_choice("noise", self.noise, Noise)
+        for name, kind in _LISTS.items():
+            items = getattr(self, name)
+            if not isinstance(items, list | tuple) or not all(isinstance(i, kind) for i in items):
+                raise InputError(f"{name} must be a list of {kind.__name__}")
+            object.__setattr__(self, name, tuple(items))
+        object.__setattr__(self, "usual_efforts", tuple(map(float, self.usual_efforts)))
         if self.model == "arx":
             require_whole("p", self.p, 1, MOST_LAGS)
             require_whole("q", self.q, 0, MOST_LAGS)
+            lags = lag_terms(int(self.p), int(self.q))
+            if self.whole_run or self.channels or not all(LAG in t.formula for t in self.ahead):
+                raise InputError("the terms of arx follow from p and q, and it takes no others")
+            vars(self).update(ahead=lags, horizons=(Horizon(1, 1),), p=int(self.p), q=int(self.q))
+            vars(self).update(tuning=Tuning(run_memory=1), effort=SPEED.name, inputs=())
         elif self.p or self.q:
             raise InputError(f"p and q belong to the arx model, not to {self.model}")
+        else:
+            _require_sound(self)
+
+    def with_terms(
+        self,
+        model: str,
+        whole_run: Iterable[Term] = (),
+        ahead: Iterable[Term] = (),
+        *,
+        channels: Iterable[Channel] = (),
+        inputs: Iterable[Input] = (),
+    ) -> Self:
+        """A model of another name with these added. Each replaces any of the same name.
+
+        >>> from heartrelay import load_spec
+        >>> heat = Term("heat", "above(temperature_c, 15)", spread=0.05)
+        >>> load_spec("running").with_terms("hot", [heat]).regressions[0].coefficients[-1]
+        'heat'
+        """
+        added = {"whole_run": whole_run, "ahead": ahead, "channels": channels, "inputs": inputs}
+        merged: dict[str, Any] = {
+            key: [*{getattr(i, "name", i): i for i in (*getattr(self, key), *items)}.values()]
+            for key, items in added.items()
+        }
+        return replace(self, model=model, **merged)
+
+    @cached_property
+    def regressions(self) -> tuple[Regression, ...]:
+        """The whole-run regression, then one for each horizon. ARX has the next second's alone."""
+        ahead, tuning = (INTERCEPT, *self.ahead), self.tuning
+        if self.p:
+            return (Regression("next second", ahead, 1),)
+        whole_run = Regression(
+            "whole run",
+            (INTERCEPT, *self.whole_run),
+            None,
+            tuning.seconds_per_observation,
+            tuning.run_variance,
+            tuning.drift_variance,
+        )
+        return whole_run, *(
+            Regression(f"{each.seconds} s ahead", ahead, each.seconds, each.seconds_per_observation)
+            for each in (self.horizons if self.ahead else ())
+        )
+
+    @property
+    def scored_horizons(self) -> tuple[int | None, ...]:
+        """The forecasts that held-out runs are scored on, in seconds ahead. None is a plan."""
+        return (1,) if self.p else (1, 60, None)
+
+    def vague_priors(self) -> tuple["NIG", ...]:
+        return tuple(regression.vague_prior() for regression in self.regressions)
+
+    @cached_property
+    def reads(self) -> dict[str, Input]:
+        """All that the terms read of a run but its heart rate, by name. The effort comes first."""
+        formulas = [term.formula for term in (*self.whole_run, *self.ahead)]
+        formulas += [each.unplanned for each in self.inputs if each.unplanned]
+        names = [part for each in formulas for part in parts_of(each.tree) if isinstance(part, str)]
+        declared = {CLIMB: Input(CLIMB)} | {each.name: each for each in self.inputs}
+        return {
+            name: declared.get(name) or Input(name)
+            for name in (self.effort, *names)
+            if name not in (LAST_BPM, HEART_RATE.name)
+        }
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The channels that a run must have, besides heart rate."""
+        needed = (name for name, each in self.reads.items() if each.default is None)
+        return tuple(dict.fromkeys([self.effort, *(name for name in needed if name != CLIMB)]))
+
+    @property
+    def top_speed_mps(self) -> float:
+        """A faster reading is taken for a fault."""
+        on_foot = {"running", "walking", "hiking"}
+        return FASTEST_ON_FOOT_MPS if on_foot.issuperset(self.sports) else SPEED.highest
+
+    def at_rest(self, name: str) -> float:
+        """An input's value where it has no reading."""
+        return 0.0 if name == self.effort else self.reads[name].default or 0.0
+
+    def channel(self, name: str) -> Channel:
+        return next((each for each in self.channels if each.name == name), None) or BUILT_IN[name]
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal for two specifications only if every name and number in them is."""
+        return hashlib.sha256(json.dumps(asdict(self)).encode()).digest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ModelSpec) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        sizes = "+".join(str(regression.size) for regression in self.regressions)
+        return f"<ModelSpec {self.model}, {sizes} coefficients, {self.fingerprint.hex()}>"
+
+
+@lru_cache(maxsize=256)
+def lag_terms(p: int, q: int) -> tuple[Term, ...]:
+    """ARX(p, q) of Fang et al.: y[t] = θ0 + Σ θi y[t−i] + Σ ωj z[t−j] + noise."""
+
+    def lagged(name: str, channel: Channel, lag: int, spread: float) -> Term:
+        formula = Formula.from_tree((LAG, channel.name, lag))
+        return Term(f"{name} {lag} s ago" if lag else f"{name} now", formula, spread)
+
+    return (
+        *(lagged("heart rate", HEART_RATE, lag, 0.01) for lag in range(1, p + 1)),
+        *(lagged("speed", SPEED, lag, 0.1) for lag in range(q + 1)),
+    )
+
+
+def _require_sound(spec: ModelSpec) -> None:
+    for sport in spec.sports:
+        require_label("a sport", sport)
+    if not spec.whole_run or not spec.sports or not spec.horizons:
+        raise InputError("a model needs a term in whole_run, a sport and a horizon")
+    efforts = spec.usual_efforts
+    if efforts and (len(efforts) != 2 or not 0 < efforts[0] < efforts[1] < 1e9):
+        raise InputError("usual_efforts must be two rising numbers above 0")
+    seconds = [horizon.seconds for horizon in spec.horizons]
+    if seconds != sorted(set(seconds)) or len(seconds) > MOST_HORIZONS:
+        raise InputError(f"horizons must rise, and be at most {MOST_HORIZONS}, not {seconds}")
+    if max(len(spec.sports), len(spec.channels), len(spec.inputs)) > MOST_NAMES:
+        raise InputError(f"a model may have at most {MOST_NAMES} each of sports, channels, inputs")
+
+    own = [channel.name for channel in spec.channels]
+    _require_distinct("channels", [*BUILT_IN, CLIMB, LAST_BPM, "confidence", *own])
+    _require_distinct("inputs", [each.name for each in spec.inputs])
+    known = {*BUILT_IN, *own, CLIMB} - {HEART_RATE.name}
+    if not isinstance(spec.effort, str) or spec.effort not in known - {CLIMB}:
+        raise unknown("effort", str(spec.effort), known - {CLIMB})
+    for each in spec.inputs:
+        if each.name not in known:
+            raise unknown("input", str(each.name), known)
+        if each.unplanned:
+            with blaming(f"input {each.name!r}"):
+                require_computable(each.unplanned, known, ahead=False)
+    for place, terms in (("whole_run", spec.whole_run), ("ahead", spec.ahead)):
+        if len(terms) > MOST_TERMS:
+            raise InputError(f"{place} may have at most {MOST_TERMS} terms, not {len(terms)}")
+        _require_distinct(place, [term.name for term in (INTERCEPT, *terms)])
+        for term in terms:
+            with blaming(f"{place}: term {term.name!r}"):
+                require_computable(term.formula, known, ahead=place == "ahead")
+
+
+def _require_distinct(place: str, names: list[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{place}: the name {repeated[0]!r} is taken already")
+
+
+Specification = ModelSpec

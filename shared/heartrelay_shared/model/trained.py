@@ -1,24 +1,26 @@
 """A trained model, for everyone or for one person."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Self
 
-from heartrelay_shared.basics.files import PathLike
-from heartrelay_shared.inference.nig import NIG, Statistics
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.basics.arguments import require_choice, require_whole
+from heartrelay_shared.basics.files import PathLike, write_atomically
+from heartrelay_shared.basics.json_files import laid_out
+from heartrelay_shared.inference.nig import NIG
+from heartrelay_shared.model.history import History
+from heartrelay_shared.model.posteriors import (
+    Json,
+    Posteriors,
+    posteriors_from_json,
+    posteriors_to_json,
+)
+from heartrelay_shared.model.spec import ModelSpec
+from heartrelay_shared.model.stored_spec import spec_from_json
 from heartrelay_shared.model.training import Method
 
-Posteriors = tuple[NIG, ...]
-"""One for each regression of the model's structure."""
+__all__ = ["FORMAT", "History", "Model", "Posteriors"]
 
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """What a personal model keeps, so that it can take a new run without the old files."""
-
-    priors: Posteriors
-    statistics: tuple[Statistics, ...]
-    runs: tuple[str, ...]
-    """A fingerprint of each run that it has taken, so that none counts twice."""
+FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,12 +30,14 @@ class Model:
     After empirical Bayes the posteriors describe a person of whom nothing is known yet.
     """
 
-    specification: Specification
+    specification: ModelSpec
     method: Method
     posteriors: Posteriors
     people: int
     synthetic: bool = False
     history: History | None = None
+    card: dict[str, str] = field(default_factory=dict)
+    """Of a shipped model: whom it was trained on, how, and where it fails."""
 
     @property
     def posterior(self) -> NIG:
@@ -42,9 +46,40 @@ class Model:
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON. A personal one is readable by its owner alone."""
-        from heartrelay_shared.model.file import save_model
+        write_atomically(path, laid_out(self.to_json()) + "\n", private=self.history is not None)
 
-        save_model(self, path)
+    def to_json(self) -> Json:
+        regressions = self.specification.regressions
+        main, *others = posteriors_to_json(self.posteriors, regressions)
+        return {
+            "format": FORMAT,
+            **({"card": self.card} if self.card else {}),
+            "specification": asdict(self.specification),
+            "method": self.method,
+            "people": self.people,
+            "synthetic": self.synthetic,
+            "posterior": main,
+            "other_posteriors": others,
+            **({"personal": self.history.to_json(regressions)} if self.history else {}),
+        }
+
+    @classmethod
+    def from_json(cls, document: Json) -> Self:
+        specification = spec_from_json(document["specification"])
+        regressions = specification.regressions
+        require_choice("method", document["method"], Method)
+        require_whole("people", document["people"], 1)
+        entries = [document["posterior"], *document.get("other_posteriors", [])]
+        personal = document.get("personal")
+        return cls(
+            specification,
+            document["method"],
+            posteriors_from_json(entries, regressions),
+            document["people"],
+            bool(document.get("synthetic")),
+            None if personal is None else History.from_json(personal, regressions),
+            {str(heading): str(text) for heading, text in document.get("card", {}).items()},
+        )
 
     def __repr__(self) -> str:
         personal = f", personal after {len(self.history.runs)} runs" if self.history else ""

@@ -4,15 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self, TypedDict, Unpack
 
 from heartrelay_shared.basics.arguments import require_choice, require_share, require_whole
-from heartrelay_shared.model.spec import (
-    DEFAULT_LAGS,
-    DEFAULT_MODEL,
-    DEFAULT_NOISE,
-    Cleaning,
-    ModelKind,
-    Noise,
-    Specification,
-)
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.model.choices import DEFAULT_MODEL, Cleaning, Noise
+from heartrelay_shared.model.presets import load_spec, with_options
+from heartrelay_shared.model.spec import ModelSpec
 
 Method = Literal["eb", "relay", "fedavg"]
 EStep = Literal["monte-carlo", "exact"]
@@ -23,7 +18,7 @@ class TrainingOptions(TypedDict, total=False):
     """Keyword arguments of every function that trains. None stands for the default."""
 
     method: Method | None
-    model: ModelKind | None
+    model: ModelSpec | PathLike | None
     p: int | None
     q: int | None
     clean: Cleaning | None
@@ -39,7 +34,7 @@ class TrainingOptions(TypedDict, total=False):
 class Training:
     """All that decides the model which a given fleet ends with."""
 
-    specification: Specification = field(default_factory=Specification)
+    specification: ModelSpec = field(default_factory=lambda: load_spec(DEFAULT_MODEL))
     method: Method = "eb"
     e_step: EStep = "monte-carlo"
     rounds: int = 50
@@ -60,13 +55,6 @@ class Training:
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
         model = given.pop("model", "arx" if given.keys() & {"p", "q"} else DEFAULT_MODEL)
-        require_choice("model", model, ModelKind)
-        lags = DEFAULT_LAGS if model == "arx" else 0
-        specification = Specification(
-            model,
-            given.pop("p", lags),
-            given.pop("q", lags),
-            given.pop("clean", Specification.clean),
-            given.pop("noise", DEFAULT_NOISE[model]),
-        )
+        changes = {name: given.pop(name, None) for name in ("p", "q", "clean", "noise")}
+        specification = with_options(load_spec(model), **changes)
         return cls(specification, **given)

@@ -6,13 +6,15 @@ import pytest
 
 import heartrelay
 from examples.logistic import autoregressive
-from heartrelay_client.forecast.models.parts import Rows
+from heartrelay_client.forecast.dynamics import Rows
 from heartrelay_client.noise.whitening import whitened
 from heartrelay_shared.inference.nig import Statistics
-from heartrelay_shared.model.structure.parts import Regression
-from heartrelay_shared.model.structure.response import RESPONSE
+from heartrelay_shared.model.presets import load_spec
+from heartrelay_shared.model.terms import INTERCEPT, Regression, Term
 
-LINE = Regression("line", ("intercept", "slope"), (1, 1))
+RESPONSE = load_spec("response")
+
+LINE = Regression("line", (INTERCEPT, Term("slope", "speed_mps")))
 TRUTH = np.array([150.0, 5.0])
 KINDS = ["laplacian", "varying", "blocks"]
 
@@ -48,7 +50,7 @@ def test_a_noisy_stretch_counts_for_less_and_a_stuck_one_does_not_take_over(kind
 
 def test_overlapping_forecasts_keep_their_weight_and_are_only_rescaled():
     rows = rows_with(autoregressive(600, 0.9, 3, np.random.default_rng(0)), weight=0.1)
-    ahead = Regression("ahead", ("intercept", "last reading"), (1, 1))
+    ahead = Regression("ahead", (INTERCEPT, Term("last reading", "last_bpm")))
     white = whitened(rows, TRUTH, ahead, "varying")
     assert white.weight == 0.1
     assert white.target / white.design[:, 0] == pytest.approx(rows.target)

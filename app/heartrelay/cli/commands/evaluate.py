@@ -11,7 +11,7 @@ from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.files import write_atomically
-from heartrelay_shared.model.spec import DEFAULT_LAGS, Cleaning
+from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
 from heartrelay_shared.model.training import EStep
 
 if TYPE_CHECKING:

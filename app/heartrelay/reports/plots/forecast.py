@@ -8,8 +8,8 @@ from heartrelay.reports.plots.colours import BLUE, INK, SKY
 from heartrelay.reports.plots.style import CROWDED, new_figure
 from heartrelay.reports.wording import horizon_name
 from heartrelay_client.forecast.forecasts import Forecast
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.recording import is_plausible
-from heartrelay_client.recordings.series import LONGEST_GAP_S
 
 
 def plot_forecast(forecast: Forecast, *, horizon_s: int | None, width: float = 9.0) -> Figure:

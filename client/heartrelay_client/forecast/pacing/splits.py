@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from heartrelay_client.forecast.forecasts import Forecast, forecast
-from heartrelay_client.forecast.models.response.steering import WARM_UP_S, speeds_for, speeds_seen
 from heartrelay_client.forecast.pacing.route import Route
+from heartrelay_client.forecast.pacing.steering import WARM_UP_S, speeds_for, speeds_seen
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats, Mask

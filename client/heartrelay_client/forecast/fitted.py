@@ -1,0 +1,79 @@
+"""From posteriors and terms to a forecast and its band."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.inference.nig import NIG
+from heartrelay_shared.inference.triangular import inverse
+from heartrelay_shared.model.spec import ModelSpec
+from heartrelay_shared.model.trained import Posteriors
+from heartrelay_shared.model.tuning import Tuning
+
+Value = Any
+"""A float, or an array with one for each second."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The centre xᵀm, and the squared half-width `noise` + |x `spread`|² of its 95% band."""
+
+    mean: Floats
+    spread: Floats
+    noise: float
+
+    @classmethod
+    def of(cls, posterior: NIG, noise: float = 1.0) -> Self:
+        unit = float(posterior.half_width(np.ones(1))[0])
+        spread = inverse(posterior.root / unit)
+        return cls(posterior.mean, spread, noise * unit**2)
+
+    @classmethod
+    def plan(cls, spec: ModelSpec, posteriors: Posteriors) -> Self:
+        return cls.of(posteriors[0], 1 + spec.tuning.new_run_variance)
+
+    @classmethod
+    def ahead(cls, spec: ModelSpec, posteriors: Posteriors, horizon_s: int) -> Self | None:
+        """Between two trained horizons, a blend of both on a scale of log time.
+
+        None beyond the longest, or where no run was long enough to train one.
+        """
+        trained_s = [horizon.seconds for horizon in spec.horizons]
+        if not spec.ahead or horizon_s > trained_s[-1]:
+            return None
+        place = np.interp(math.log(horizon_s), np.log(trained_s), range(1, len(posteriors)))
+        shorter, longer = posteriors[math.floor(place)], posteriors[math.ceil(place)]
+        if not (shorter.mean.any() and longer.mean.any()):
+            return None
+        first, second, share = cls.of(shorter), cls.of(longer), float(place % 1)
+        noise = first.noise ** (1 - share) * second.noise**share
+        spreads = [
+            math.sqrt(weight * noise / part.noise) * part.spread
+            for part, weight in ((first, 1 - share), (second, share))
+            if weight
+        ]
+        return cls((1 - share) * first.mean + share * second.mean, np.hstack(spreads), noise)
+
+    def half_width(self, design: Floats) -> Floats:
+        doubt = design @ self.spread
+        return np.sqrt(self.noise + np.vecdot(doubt, doubt))
+
+    def at(self, terms: list[float]) -> tuple[float, float]:
+        """The centre and half-width for one row, in as few NumPy calls as can be."""
+        row = np.array(terms)
+        doubt = row.dot(self.spread)
+        return float(row.dot(self.mean)), math.sqrt(self.noise + doubt.dot(doubt))
+
+
+def offset(tuning: Tuning, misses: Value, seen: Value, age_s: Value) -> tuple[Value, Value]:
+    """The shift of a plan towards the run's readings, and the share of its band that remains.
+
+    `misses` and `seen` are filters of the plan's errors and of the presence of readings, as they
+    stood `age_s` ago. The fewer and older the readings, the less they move the plan.
+    """
+    fading = math.e ** (-age_s / tuning.offset_time_constant_s)
+    total = fading * seen + tuning.offset_doubt
+    return fading * misses / total, (1 - tuning.offset_explains * fading * seen / total) ** 0.5

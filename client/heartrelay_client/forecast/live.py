@@ -1,0 +1,149 @@
+"""Forecasts as the readings come, by the same rules of time as `Series`."""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heartrelay_client.forecast.dynamics import Planned
+from heartrelay_client.forecast.forecasts import HIGHEST_BOUND_BPM, dynamics_of
+from heartrelay_client.forecast.sensors import Latest, Sensors
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S, REMEMBERED_GAPS, is_pause
+from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import BUILT_IN
+from heartrelay_shared.model.operators import CLIMB
+from heartrelay_shared.model.trained import Model
+
+_PLANNED = "planned_"
+
+
+class Prediction(NamedTuple):
+    """Stamped with the time predicted. The band holds 95% of readings."""
+
+    elapsed_s: float
+    predicted_bpm: float
+    lower_bpm: float
+    upper_bpm: float
+
+
+class LiveForecaster:
+    def __init__(self, model: Model, horizon_s: int) -> None:
+        spec = model.specification
+        self._horizon_s, self._sensors = horizon_s, Sensors(spec)
+        self._stream = dynamics_of(spec).stream(model.posteriors, horizon_s)
+        self._places = {_PLANNED + name: place for place, name in enumerate(spec.reads)}
+        names = (*BUILT_IN, *spec.reads, CLIMB, *(channel.name for channel in spec.channels))
+        self._keywords = {*names, *(_PLANNED + name for name in names)}
+        self._no_plan: list[Planned | None] = [None] * len(spec.reads)
+        self._time_s = -math.inf
+        self._second: int | None = None
+        self._gaps_s: deque[int] = deque(maxlen=REMEMBERED_GAPS)
+        # A second may have several readings, and each redoes it from how things stood before.
+        self._state = self._state_before = self._stream.start()
+        self._latest = self._latest_before = self._sensors.start()
+        self._reading: list[float] = []
+
+    def update(
+        self,
+        elapsed_s: float,
+        heart_rate_bpm: float | None,
+        speed_mps: float | None = None,
+        altitude_m: float | None = None,
+        **others: ArrayLike | None,
+    ) -> Prediction:
+        """Take a reading, and forecast from it. None or NaN is a value that the reading lacks.
+
+        A reading that is no later than the one before is passed over. ARX gives NaN while it has
+        no current heart rate.
+
+        Args:
+            others: Any other channel by its name, such as `power_w` or `incline_percent`, and the
+                effort ahead, such as `planned_speed_mps`, `planned_climb_mps` or `planned_power_w`.
+                A plan is one value, or one for each second up to the horizon. Without one, the
+                recent effort is taken to go on.
+
+        >>> import heartrelay
+        >>> predictor = heartrelay.Predictor("cycling", horizon=60)
+        >>> predictor.update(0, 95, power_w=150, planned_power_w=220).elapsed_s
+        60.0
+        """
+        plan = self._plan(others) if others else self._no_plan
+        given: dict[str, Any] = others
+        given["speed_mps"], given["altitude_m"] = speed_mps, altitude_m
+        try:
+            time_s = float(elapsed_s)
+            values = heart_rate_bpm, *map(given.get, self._sensors.channels)
+            reading = [math.nan if value is None else float(value) for value in values]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a reading must hold numbers: {error}") from None
+        if not math.isfinite(time_s):
+            raise InputError(f"elapsed_s must be a number of seconds, not {time_s}")
+        if time_s > self._time_s:
+            self._time_s = time_s
+            self._take(math.floor(time_s + 0.5), reading)
+        elif time_s < self._time_s - LONGEST_GAP_S:
+            raise InputError(
+                f"elapsed_s went back from {self._time_s:g} to {time_s:g}; "
+                "each run needs a Predictor of its own"
+            )
+        centre, half_width = self._stream.forecast(self._state, plan)
+        centre = min(max(centre, LOWEST_BPM), HIGHEST_BPM)
+        return Prediction(
+            float(math.floor(self._time_s + 0.5) + self._horizon_s),
+            centre,
+            max(centre - half_width, 0.0),
+            min(centre + half_width, HIGHEST_BOUND_BPM),
+        )
+
+    def _take(self, second: int, reading: list[float]) -> None:
+        if second != self._second:
+            if self._second is not None:
+                self._pass_gap(self._second, second)
+            self._second = second
+            self._state_before, self._latest_before = self._state, self._latest
+        else:
+            pairs = zip(reading, self._reading, strict=True)
+            reading = [new if math.isfinite(new) else old for new, old in pairs]
+        self._reading = reading
+        self._latest = self._sensors.after(self._latest_before, second, reading)
+        self._state = self._stepped(self._state_before, self._latest, second)
+
+    def _pass_gap(self, first: int, last: int) -> None:
+        if is_pause(last - first, self._gaps_s):
+            self._state = self._stream.after_pause(self._state, last - first - 1)
+            self._latest = self._sensors.after_pause(self._latest)
+        else:
+            for second in range(first + 1, last):
+                self._state = self._stepped(self._state, self._latest, second)
+        self._gaps_s.append(last - first)
+
+    def _stepped(self, state: Any, latest: Latest, second: int) -> Any:
+        bpm = latest.bpm if second - latest.bpm_second <= LONGEST_GAP_S else math.nan
+        return self._stream.after_second(state, bpm, self._sensors.inputs(latest, second))
+
+    def _plan(self, keywords: dict[str, ArrayLike | None]) -> list[Planned | None]:
+        plan = self._no_plan.copy()
+        for keyword, given in keywords.items():
+            if keyword not in self._keywords:
+                raise TypeError(f"unexpected keyword argument {keyword!r}")
+            if given is not None and (place := self._places.get(keyword)) is not None:
+                plan[place] = self._planned(keyword, given, *self._sensors.plannable[place])
+        return plan
+
+    def _planned(self, keyword: str, given: ArrayLike, lowest: float, highest: float) -> Planned:
+        if isinstance(given, float | int) and lowest <= given <= highest:
+            return float(given)
+        try:
+            values = np.asarray(given, dtype=np.float64)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        in_range = ((values >= lowest) & (values <= highest)).all()
+        if not in_range or values.shape not in ((), (self._horizon_s,)):
+            raise InputError(
+                f"{keyword} must be a number from {lowest:g} to {highest:g}, "
+                f"or one for each of the {self._horizon_s} seconds ahead"
+            )
+        return values if values.ndim else float(values)

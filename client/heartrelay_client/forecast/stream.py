@@ -1,0 +1,106 @@
+"""A direct model, a second at a time."""
+
+import math
+from collections.abc import Sequence
+from operator import mul, truediv
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from heartrelay_client.forecast.design import design_of
+from heartrelay_client.forecast.dynamics import Planned
+from heartrelay_client.forecast.filters import LONGEST_REST_S
+from heartrelay_client.forecast.fitted import Fitted, offset
+from heartrelay_shared.model.spec import ModelSpec
+from heartrelay_shared.model.trained import Posteriors
+
+
+class Memory(NamedTuple):
+    """All that is kept of a run so far."""
+
+    filters: list[float]
+    last_bpm: float
+    pulse_sums: list[float]
+    pulse_seen: list[float]
+    misses: float
+    misses_seen: float
+
+
+class DirectStream:
+    def __init__(self, spec: ModelSpec, posteriors: Posteriors, horizon_s: int) -> None:
+        self._design, self._tuning, self._horizon_s = design_of(spec), spec.tuning, horizon_s
+        self._plan = Fitted.plan(spec, posteriors)
+        self._ahead = Fitted.ahead(spec, posteriors, horizon_s)
+        self._plan_mean: list[float] = self._plan.mean.tolist()
+        seconds, widenings = np.array([(h.seconds, h.unplanned_widening) for h in spec.horizons]).T
+        self._unplanned_widening = float(np.interp(math.log(horizon_s), np.log(seconds), widenings))
+        kept = self._design.kept
+        self._kept: list[float] = kept.tolist()
+        self._kept_ahead: list[float] = (kept**horizon_s).tolist()
+        self._weights_ahead = (1 - kept[:, None]) * kept[:, None] ** np.arange(horizon_s)[::-1]
+        self._pulse_kept: list[float] = np.exp(-1 / self._design.pulse_time_constants_s).tolist()
+        self._offset_kept = math.exp(-1 / spec.tuning.offset_time_constant_s)
+
+    def start(self) -> Memory:
+        nothing = [0.0] * len(self._pulse_kept)
+        return Memory([0.0] * len(self._kept), math.nan, nothing, nothing, 0, 0)
+
+    def after_pause(self, state: Memory, seconds: int) -> Memory:
+        rest_s = min(seconds, LONGEST_REST_S)
+
+        def faded(values: list[float], kept: list[float]) -> list[float]:
+            return [value * share**rest_s for value, share in zip(values, kept, strict=True)]
+
+        return Memory(
+            faded(state.filters, self._kept),
+            math.nan,
+            faded(state.pulse_sums, self._pulse_kept),
+            faded(state.pulse_seen, self._pulse_kept),
+            state.misses * self._offset_kept**rest_s,
+            state.misses_seen * self._offset_kept**rest_s,
+        )
+
+    def after_second(self, state: Memory, bpm: float, inputs: list[float]) -> Memory:
+        design, pulse_kept, offset_kept = self._design, self._pulse_kept, self._offset_kept
+        filters = _towards(state.filters, design.drive.of_floats(inputs), self._kept)
+        seen = pulse = miss = 0.0
+        if not math.isnan(bpm):
+            seen, pulse = 1.0, bpm
+            miss = bpm - sum(map(mul, self._plan_mean, design.whole_run.of_floats(filters)))
+        return Memory(
+            filters,
+            bpm,
+            [pulse + k * (f - pulse) for f, k in zip(state.pulse_sums, pulse_kept, strict=True)],
+            [seen + k * (f - seen) for f, k in zip(state.pulse_seen, pulse_kept, strict=True)],
+            miss + offset_kept * (state.misses - miss),
+            seen + offset_kept * (state.misses_seen - seen),
+        )
+
+    def forecast(self, state: Memory, plan: Sequence[Planned | None]) -> tuple[float, float]:
+        design, now = self._design, state.filters
+        later = self._later(now, plan)
+        if self._ahead and not math.isnan(state.last_bpm):
+            pulse = map(truediv, state.pulse_sums, state.pulse_seen)
+            terms = design.ahead.of_floats([*later, *now, state.last_bpm, *pulse])
+            centre, half_width = self._ahead.at(terms)
+            return centre, half_width * (self._unplanned_widening if plan[0] is None else 1.0)
+        centre, half_width = self._plan.at(design.whole_run.of_floats(later))
+        shift, narrowing = offset(self._tuning, state.misses, state.misses_seen, self._horizon_s)
+        return centre + shift, half_width * narrowing
+
+    def _later(self, now: list[float], plan: Sequence[Planned | None]) -> list[float]:
+        """The filters at the horizon."""
+        inputs: list[Any] = self._design.unplanned.of_floats(now)
+        steady = True
+        for place, planned in enumerate(plan):
+            if planned is not None:
+                inputs[place], steady = planned, steady and isinstance(planned, float)
+        if steady:
+            return _towards(now, self._design.drive.of_floats(inputs), self._kept_ahead)
+        drive = self._design.drive.of_arrays(np.broadcast_arrays(*inputs))
+        gained = np.vecdot(drive, self._weights_ahead)
+        return list((np.multiply(now, self._kept_ahead) + gained).tolist())
+
+
+def _towards(filters: list[float], drive: list[float], kept: list[float]) -> list[float]:
+    return [x + k * (f - x) for f, x, k in zip(filters, drive, kept, strict=True)]

@@ -1,0 +1,12 @@
+"""What can be chosen by name. Light to import, for the command line."""
+
+from typing import Literal
+
+Preset = Literal["running", "cycling", "walking", "hiking", "response", "arx"]
+Cleaning = Literal["gp", "iqr", "none"]
+Noise = Literal["iid", "laplacian", "varying", "blocks"]
+
+DEFAULT_MODEL: Preset = "response"
+DEFAULT_CLEANING: Cleaning = "gp"
+DEFAULT_LAGS = 3
+MOST_LAGS = 100
