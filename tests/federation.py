@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from heartrelay.simulation.in_process import run_in_process
+from heartrelay.simulation.in_process import grid_of, run_in_process
 from heartrelay.simulation.summaries import Ready
 from heartrelay_client.data.summary import Summary
 from heartrelay_client.device.participant import Participant
@@ -61,6 +61,7 @@ class Meddled:
 
     def train(self, coordinator=None, **options):
         names = list(self.participants)
+        grid_of(self.participants)  # which makes up the sites
         coordinator = coordinator or Coordinator(training=training(**options))
         coordinator.roll_call = lambda _: {name: node for node, name in enumerate(names)}
         return coordinator.run(_LossyGrid(self._answer, len(names)))

@@ -3,18 +3,14 @@ import pytest
 from scipy import stats
 
 from benchmarks.kills import difference
-from heartrelay_client.device.masker import Masker
-from heartrelay_server.training.masked_sum import neighbourhoods
 from heartrelay_shared.basics.errors import StudyError
-from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower
+from heartrelay_shared.privacy.groups import parties_of
+from heartrelay_shared.privacy.masking.ring import Ring
 from tests.federation import Meddled, fleet, participant, rows_of, train
+from tests.privacy.meddling import dying, phase_of
 
-PHASES = ("offer_keys", "share_secrets", "answer", "unmask")
-
-
-def phase_of(task):
-    return task.masking.WhichOneof("phase")
+PHASES = ("offer", "contribute", "reveal")
 
 
 def recorded(people, **options):
@@ -32,9 +28,8 @@ def test_masked_equals_open(options):
     assert masked.log_evidence == pytest.approx(open_.log_evidence, rel=1e-12)
 
 
-@pytest.mark.parametrize("method", ["eb", "relay"])
 @pytest.mark.parametrize("phase", PHASES)
-def test_masked_equals_open_when_a_third_drop_at_a_phase(phase, method):
+def test_masked_equals_open_when_a_third_drop_at_a_phase(phase):
     gone = set()
 
     def drop(name, task, reply):
@@ -42,35 +37,17 @@ def test_masked_equals_open_when_a_third_drop_at_a_phase(phase, method):
             gone.add(name)
         return None if name in gone else reply
 
-    result = Meddled(fleet(9), drop).train(secure=True, method=method, rounds=3)
-    terms_were_in = (phase, method) == ("unmask", "relay")
-    people = range(9) if terms_were_in else [0, 2, 3, 5, 6, 7]
+    result = Meddled(fleet(9), drop).train(secure=True, method="relay")
+    people = range(9) if phase == "reveal" else [0, 2, 3, 5, 6, 7]
     assert result.people == tuple(fleet(people))
-    assert difference(result.model, train(fleet(people), method=method, rounds=3).model) < 1e-8
-
-
-def test_masked_equals_open_when_a_third_of_those_left_drop_at_every_phase():
-    falls = dict(zip(PHASES, [range(12, 18), range(8, 12), range(5, 8), range(4, 5)], strict=True))
-    gone = set()
-
-    def drop(name, task, reply):
-        if int(name[1:]) in falls.get(phase_of(task), ()):
-            gone.add(name)
-        return None if name in gone else reply
-
-    result = Meddled(fleet(18), drop).train(secure=True, rounds=2)
-    assert difference(result.model, train(fleet(4), rounds=2).model) < 1e-8
+    assert difference(result.model, train(fleet(people), method="relay").model) < 1e-8
 
 
 def test_a_large_fleet_masks_with_a_few_neighbours_each():
-    near = neighbourhoods(10_000, 3)
-    assert max(map(len, near)) < 60
-    assert all(seat in near[peer] for seat in range(0, 10_000, 97) for peer in near[seat])
-    assert len(neighbourhoods(26, 3)[0]) < 26
-    masked = Meddled(
-        fleet(26),
-        lambda name, task, reply: None if (name, phase_of(task)) == ("p025", "answer") else reply,
-    ).train(secure=True, method="relay")
+    ring = Ring(parties_of((n, 1, 3, 1) for n in range(10_000)), signed=False)
+    assert len(ring.holders(0)) < 60
+    assert all(seat in ring.holders(p) for seat in range(0, 10_000, 97) for p in ring.holders(seat))
+    masked = Meddled(fleet(26), dying("p025", "contribute")).train(secure=True, method="relay")
     assert difference(masked.model, train(fleet(25), method="relay").model) < 1e-8
 
 
@@ -78,40 +55,20 @@ def test_only_keys_shares_and_masked_terms_leave_a_device():
     kinds = {
         reply.WhichOneof("answer") for _, _, reply in recorded(fleet(3), holdout=0.2, rounds=2)
     }
-    assert kinds == {"ready", "keys", "sealed_shares", "masked_terms", "shares", "kept"}
+    assert kinds == {"ready", "offered", "contribution", "shares", "kept"}
 
 
 def test_a_masked_message_alone_looks_uniform():
     """The masks are never seeded, so the bound is one that chance passes but once in a billion."""
-    sent = [r.masked_terms for _ in range(12) for *_, r in recorded(fleet(3), method="relay")]
+    sent = [
+        r.contribution.masked_terms
+        for _ in range(12)
+        for *_, r in recorded(fleet(3), method="relay")
+    ]
     octets = np.frombuffer(b"".join(sent), np.uint8)
     assert stats.chisquare(np.bincount(octets, minlength=256)).pvalue > 1e-9
     bits_of_each_lane = np.unpackbits(octets).reshape(-1, 192)
     assert np.abs(bits_of_each_lane.mean(axis=0) - 0.5).max() < 0.18
-
-
-def test_a_late_reply_from_a_device_counted_as_dropped_stays_hidden():
-    """Its neighbours reveal its masking key, and never the self mask that also covers its reply."""
-    people, seats, contexts, unmaskings = fleet(5), {}, {}, []
-    for name, device in people.items():
-        device.handle = remembering_context(device.handle, contexts, name)
-
-    def late(name, task, reply):
-        if phase_of(task) == "share_secrets":
-            seats[name] = task.masking.share_secrets.own_seat
-        if phase_of(task) == "unmask":
-            unmaskings.append((name, task, reply))
-        return None if (name, phase_of(task)) == ("p002", "answer") else reply
-
-    Meddled(people, late).train(secure=True, method="relay")
-    assert len(unmaskings) == 4
-    for name, task, first in unmaskings:
-        task.masking.unmask.seats.append(seats["p002"])
-        again = pb.Reply.FromString(people[name].handle(task.SerializeToString(), contexts[name]))
-        assert again == first
-        state = Masker.resume(flower.recall(contexts[name]), task.masking)
-        both = pb.Shares.FromString(state.held_shares).by_seat[seats["p002"]]
-        assert first.shares.by_seat[seats["p002"]] == both[:16] != both[16:]
 
 
 def remembering_context(handle, contexts, name):
@@ -124,7 +81,7 @@ def test_a_device_that_restarts_in_a_sum_stays_in_the_study():
     restarts = iter([True])
 
     def restart(name, task, reply):
-        if (name, phase_of(task)) == ("p001", "share_secrets") and next(restarts, False):
+        if (name, phase_of(task)) == ("p001", "offer") and next(restarts, False):
             contexts["p001"] = flower.new_context()
         return reply
 
@@ -148,8 +105,8 @@ def test_a_device_whose_numbers_overflow_is_left_out_and_not_clipped():
 
 def test_a_device_that_breaks_the_protocol_makes_an_error_and_not_a_wrong_model():
     def garble(name, task, reply):
-        if name == "p000" and reply.masked_terms:
-            reply.masked_terms = reply.masked_terms[::-1]
+        if name == "p000" and reply.contribution.masked_terms:
+            reply.contribution.masked_terms = reply.contribution.masked_terms[::-1]
         return reply
 
     with pytest.raises(StudyError, match="came out as noise"):

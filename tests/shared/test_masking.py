@@ -6,7 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from heartrelay_shared.privacy.masking import fixed_point, primitives, threshold
+from heartrelay_shared.privacy.masking import (
+    first_protocol,
+    fixed_point,
+    primitives,
+    shamir,
+    threshold,
+)
 
 TERMS = st.floats(-1e21, 1e21).filter(lambda term: term == 0 or abs(term) > 1e-12)
 
@@ -28,7 +34,7 @@ def test_pairwise_masks_cancel():
     seeds = {seat: bytes([seat]) * 16 for seat in range(4)}
     keys = {seat: primitives.public_key(seed) for seat, seed in seeds.items()}
     masks = [
-        primitives.pairwise_masks(seed, seat, {s: k for s, k in keys.items() if s != seat}, 5)
+        first_protocol.pairwise_masks(seed, seat, {s: k for s, k in keys.items() if s != seat}, 5)
         for seat, seed in seeds.items()
     ]
     assert all(masks)
@@ -38,7 +44,24 @@ def test_pairwise_masks_cancel():
 @given(holders=st.integers(3, 9), seed=st.binary(min_size=16, max_size=16))
 def test_a_majority_of_shares_gives_the_seed_and_fewer_do_not(holders, seed):
     seats = [7 * seat for seat in range(holders)]
-    shares = primitives.split(seed, seats)
+    shares = first_protocol.split(seed, seats)
     chosen = random.Random(holders).sample(seats, threshold(holders))
-    assert primitives.combine({seat: shares[seat] for seat in chosen}, seats) == seed
-    assert primitives.combine({seat: shares[seat] for seat in chosen[1:]}, seats) is None
+    assert first_protocol.combine({seat: shares[seat] for seat in chosen}, seats) == seed
+    assert first_protocol.combine({seat: shares[seat] for seat in chosen[1:]}, seats) is None
+
+
+@given(holders=st.integers(1, 70), entropy=st.binary(min_size=128, max_size=128))
+def test_a_majority_of_shares_gives_many_secrets_at_once(holders, entropy):
+    secrets = shamir.secret_from(entropy)
+    shares = shamir.split(secrets, holders)
+    chosen = random.Random(holders).sample(range(holders), threshold(holders))
+    assert shamir.combine({place: shares[place] for place in chosen}, holders) == secrets
+    assert shamir.combine({place: shares[place] for place in chosen[1:]}, holders) is None
+
+
+def test_shares_lie_on_a_polynomial_of_full_degree():
+    """By plain differences: those of order 4 vanish at degree 3, and those of order 3 do not."""
+    secret = shamir.secret_from(bytes(range(64)))
+    values = np.array([np.frombuffer(s, "<u2") for s in [secret, *shamir.split(secret, 7)]], int)
+    assert not (np.diff(values, 4, axis=0) % shamir.PRIME).any()
+    assert (np.diff(values, 3, axis=0) % shamir.PRIME).any(axis=1).all()

@@ -108,7 +108,7 @@ def dry_run(
     from heartrelay.simulation.rehearsal import rehearse  # a real device never loads the server
 
     sources = _Home(Path(data), Path(data).name, site, Cache(), reading).sources()
-    alone = replace(policy or Policy(), min_group=1)
+    alone = replace(policy or Policy(), min_group=1, min_parties=1)
     return {name: rehearse(name, source, alone) for name, source in sources.items()}
 
 

@@ -10,10 +10,17 @@ from heartrelay_server.grids.lossy import LossyGrid
 from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.progress import log
+from heartrelay_shared.privacy.masking import party_of
 
 
 def grid_of(participants: Mapping[str, Participant]) -> tuple[InProcessGrid, dict[str, int]]:
-    """The grid, and each person's node on it."""
+    """The grid, and each person's node on it. People named SITE/1, SITE/2… make up a site."""
+    sites: dict[str, dict[int, Participant]] = {}
+    for name, participant in participants.items():
+        site, number = party_of(name)
+        if number:
+            participant.housemates = sites.setdefault(site, {})
+            sites[site][number] = participant
     by_node = list(participants.values())
     app = client_app(lambda context: by_node[context.node_id])
     nodes = {name: node for node, name in enumerate(participants)}

@@ -27,10 +27,13 @@ A fleet that loses people in every round would never finish, so in the end the l
 def empirical_bayes(cohort: Cohort, progress: Progress) -> Trained:
     journal, limit = cohort.journal, cohort.training.rounds
     structure = structure_of(cohort.training.specification)
+    is_stuck = False
     while True:
         rounds, may_restart = _since_last_restart(journal.steps)
+        if cohort.training.secure:  # the same question of fewer people would give them away
+            rounds, may_restart = journal.steps, False
         converged = _has_converged(rounds, len(structure.regressions))
-        if converged or len(rounds) >= limit:
+        if converged or len(rounds) >= limit or is_stuck:
             assert journal.posteriors
             evidence = tuple(step.log_evidence or 0.0 for step in rounds)
             return Trained(journal.posteriors, rounds[-1].people, len(rounds), converged, evidence)
@@ -40,6 +43,8 @@ def empirical_bayes(cohort: Cohort, progress: Progress) -> Trained:
         progress("Empirical Bayes", len(rounds), limit)
         priors = journal.posteriors if rounds and journal.posteriors else structure.vague_priors()
         step, updated = one_round(cohort, priors)
+        if is_stuck := not step.people:
+            continue
         if rounds and may_restart and step.people != rounds[-1].people:
             continue
         journal.commit(step, updated)
@@ -63,7 +68,10 @@ def one_round(cohort: Cohort, priors: Posteriors) -> tuple[Step, Posteriors]:
         moments_in,
         pb.Question(expectations=pb.Expectations(priors=sent, draws=draws, seed=training.seed)),
     )
-    cohort.require_quorum(len(total.people))
+    if total.why and cohort.journal.steps:
+        log.warning("training stops early, as %s", total.why)
+        return Step(()), priors
+    cohort.require_quorum(len(total.people), total.why)
     evidence = hyperprior = 0.0
     updated = []
     parts = terms.by_regression(total.terms, structure, Moments.length)

@@ -28,7 +28,7 @@ def fedavg(cohort: Cohort, progress: Progress) -> Trained:
             pb.Question(least_squares=pb.Empty()),
             lambda reply: checks.estimates_in(reply, structure),
         )
-        cohort.require_quorum(len(total.people))
+        cohort.require_quorum(len(total.people), total.why)
         parts = terms.by_regression(total.terms, structure, terms.estimate_length)
         journal.commit(Step(total.people), tuple(_average(*part) for part in parts))
     assert journal.posteriors

@@ -60,7 +60,7 @@ def _sum_natural_parameters(cohort: Cohort) -> None:
     structure = structure_of(cohort.training.specification)
     length = terms.total_length(structure, terms.statistics_length)
     total = masked_sum(cohort, pb.Question(statistics=pb.Empty()), length)
-    cohort.require_quorum(len(total.people))
+    cohort.require_quorum(len(total.people), total.why)
     posteriors = tuple(
         regression.vague_prior().updated_by_gram(
             symmetric_from_upper(part[1:], regression.size + 1), weight=float(part[0])

@@ -5,7 +5,9 @@ from typing import Any, TypeVar
 
 from heartrelay_server.grids.direct import REJECTED, DirectGrid
 from heartrelay_server.training.journal import Journal
+from heartrelay_server.training.masking import Groups
 from heartrelay_server.training.patience import Patience
+from heartrelay_server.training.reasons import reason_for
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
@@ -18,16 +20,6 @@ Parse = Callable[[str, pb.Reply], Answer]
 """Reads a person's reply, or raises InvalidMessage."""
 
 MOST_WARNINGS = 50
-_REASONS = {
-    pb.FAILURE_NO_DATA: "has no usable run",
-    pb.FAILURE_TOO_FEW_ROWS: "has too few rows to hide its readings",
-    pb.FAILURE_GROUP_TOO_SMALL: "its policy needs a larger group",
-    pb.FAILURE_MODEL_TOO_LARGE: "its policy allows no model this large",
-    pb.FAILURE_MASKED_ONLY: "its policy allows only --secure training",
-    pb.FAILURE_BAD_TASK: "could not use the task; upgrade heartrelay on it, if it is older",
-    pb.FAILURE_TERMS_NOT_ALLOWED: "its policy does not allow this model's channels or terms",
-    pb.FAILURE_OVERFLOW: "its numbers overflow",
-}
 
 
 class Cohort:
@@ -38,13 +30,18 @@ class Cohort:
         training: Training,
         patience: Patience,
         journal: Journal,
+        groups: Groups | None = None,
     ) -> None:
         self.training, self.patience, self.journal = training, patience, journal
         self.bytes_sent = self.bytes_received = 0
         self.members = {
             name: nodes[name] for name in journal.enlisted if name not in journal.left_out
         }
-        self.largest_minimum_group = 1
+        self.groups = groups or Groups()
+        self.ready: dict[str, pb.Ready] = {}
+        """What each person said of their release and their policy as they got ready."""
+        self.warnings: set[str] = set()
+        """Those that are given once in a training."""
         self._grid = grid
         self._names = {node: name for name, node in self.members.items()}
         self._settings = wire.encode_settings(training.specification, training.holdout)
@@ -92,9 +89,7 @@ class Cohort:
             try:
                 reply = wire.decode(pb.Reply, payload)
                 if reply.HasField("failure") and reply.failure not in tolerated:
-                    self.leave_out(
-                        name, _REASONS.get(reply.failure, "failed; its own log says why")
-                    )
+                    self.leave_out(name, reason_for(reply.failure))
                     continue
                 answer = parse(name, reply)
             except wire.InvalidMessage as error:
@@ -107,18 +102,25 @@ class Cohort:
         self.leave_out(name, f"was silent at {attempts} attempt{'s' * (attempts > 1)}")
 
     def leave_out(self, name: str, reason: str) -> None:
-        self.journal.leave_out(name, reason)
         del self.members[name]
+        self.set_aside(name, reason)
+
+    def set_aside(self, name: str, reason: str) -> None:
+        """Keep someone out of the masked sums to come. They are still given the model."""
+        if name in self.journal.left_out:
+            return
+        self.journal.leave_out(name, reason)
         if len(self.journal.left_out) <= MOST_WARNINGS:
             log.warning("left out %s: %s", name, reason)
         if len(self.journal.left_out) == MOST_WARNINGS:
             log.warning("anyone else who is left out is named in the result only")
 
-    def require_quorum(self, people: int) -> None:
+    def require_quorum(self, people: int, why: str = "") -> None:
+        """`why` is the reason that a masked sum gave for being of no one."""
         needed = max(self.patience.quorum, SMALLEST_GROUP if self.training.secure else 1)
         if people >= needed:
             return
         rule = "the quorum is" if needed == self.patience.quorum else "--secure needs"
         count = f"{people} of {len(self.journal.enlisted)} people remain, and {rule} {needed}"
         reasons = [f"{name}: {why}" for name, why in list(self.journal.left_out.items())[:5]]
-        raise StudyError("\n  ".join([f"cannot train: {count}", *reasons]))
+        raise StudyError("\n  ".join([f"cannot train: {why or count}", *reasons]))

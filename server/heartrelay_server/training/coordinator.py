@@ -12,6 +12,7 @@ from heartrelay_server.methods.relay import relay
 from heartrelay_server.training import checks
 from heartrelay_server.training.cohort import Cohort
 from heartrelay_server.training.journal import Journal
+from heartrelay_server.training.masking import Groups
 from heartrelay_server.training.patience import Patience
 from heartrelay_server.training.result import Result
 from heartrelay_server.training.sums import sum_over
@@ -41,6 +42,8 @@ class Coordinator:
     """Waits until the people are there, and gives the node of each by name."""
     patience: Patience = field(default_factory=Patience)
     journal: Journal = field(default_factory=Journal)
+    groups: Groups | None = None
+    """Who has been in which masked sums, if that is remembered between trainings."""
     publish: Callable[[Result], None] | None = None
     """Called before the devices are given their models, which lets them leave."""
     progress: Progress = silent
@@ -66,7 +69,7 @@ class Coordinator:
         nodes = self.roll_call(grid)
         if not self.journal.enlisted:
             self.journal.enlist(sorted(nodes))
-        cohort = Cohort(grid, nodes, self.training, self.patience, self.journal)
+        cohort = Cohort(grid, nodes, self.training, self.patience, self.journal, self.groups)
         result = self.journal.result
         if result is None:
             result = self._train(cohort)
@@ -114,13 +117,11 @@ def prepare(cohort: Cohort, progress: Progress) -> None:
     invited = len(cohort.members)
     progress("Devices ready", 0, invited)
     answers = cohort.ask_all(
-        lambda _, reply: checks.expect(reply, "ready").smallest_group,
+        lambda _, reply: checks.expect(reply, "ready"),
         prepare=pb.Prepare(masked=cohort.training.secure),
     )
-    for done, (_, smallest_group) in enumerate(answers, 1):
-        cohort.largest_minimum_group = max(
-            cohort.largest_minimum_group, min(smallest_group, invited)
-        )
+    for done, (name, ready) in enumerate(answers, 1):
+        cohort.ready[name] = ready
         progress("Devices ready", done, invited)
 
 

@@ -1,197 +1,113 @@
-"""The server's side of a masked sum: it passes sealed shares along, and learns only the total."""
+"""A masked sum over a cohort whose devices are online, from start to finish."""
 
-import math
-import secrets
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
 
-import numpy as np
-
-from heartrelay_server.training.checks import expect
-from heartrelay_server.training.cohort import Answer, Cohort
-from heartrelay_shared.basics.arrays import Floats
+from heartrelay_server.training.cohort import Cohort
+from heartrelay_server.training.masking import MaskedSum, Sum
+from heartrelay_server.training.masking.first_protocol import FirstProtocol, StartAgain
+from heartrelay_server.training.reasons import NO_SAFE_GROUP
 from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.link.wire import InvalidMessage
-from heartrelay_shared.privacy.masking import SMALLEST_GROUP, fixed_point, primitives
+from heartrelay_shared.privacy.masking import SMALLEST_GROUP, few_parties, party_of, person_at
+
+__all__ = ["Sum", "masked_sum"]
 
 MOST_TRIES = 12
-_PROBE_KEY = primitives.private_key(bytes(primitives.SEED_BYTES))
-
-
-class Sum(NamedTuple):
-    terms: Floats
-    people: tuple[str, ...]
-
-
-class _StartAgain(Exception):
-    """This try cannot finish, so another starts with new keys. Names any device that restarted."""
+_ANY_FAILURE = frozenset(pb.Failure.values())
 
 
 def masked_sum(cohort: Cohort, question: pb.Question, length: int) -> Sum:
-    """The sum of no one, if too few people remain to hide each other."""
+    """The sum of no one, with the reason, if those who remain cannot hide each other.
+
+    After a loss, a few more may be set aside to hide whoever was lost. They are entered in the
+    journal as left out, but stay in the cohort, and so are still given the model.
+    """
     restarts: Counter[str] = Counter()
+    had_sums = len(cohort.groups.cells.parties) > 0
     for _ in range(MOST_TRIES):
-        if len(cohort.members) < SMALLEST_GROUP:
-            return Sum(np.zeros(length), ())
+        people = [name for name in cohort.members if name not in cohort.journal.left_out]
+        if len(people) < SMALLEST_GROUP:
+            return Sum.of_no_one(length, NO_SAFE_GROUP[had_sums])
+        has_old = any(not cohort.ready[name].revision for name in people if name in cohort.ready)
+        attempt = FirstProtocol if has_old and not cohort.groups.authority else _Online
         try:
-            return _Try(cohort, length).run(question)
-        except _StartAgain as restarted:
+            total = attempt(cohort, people, length).run(question)
+        except StartAgain as restarted:
             restarts.update(restarted.args)
             for name in restarted.args:
-                if restarts[name] > cohort.patience.attempts:
+                if restarts[name] > cohort.patience.attempts and name in cohort.members:
                     cohort.leave_out(name, "kept losing its keys during a masked sum")
+        else:
+            _warn_of_few_parties(cohort, total)
+            return total
     raise StudyError(f"a masked sum failed {MOST_TRIES} times, as devices kept dropping out of it")
 
 
-def neighbourhoods(seats: int, smallest_group: int) -> list[list[int]]:
-    """For each seat of a ring, itself and those nearest. In a small group that is everyone."""
-    reach = max(math.ceil(2 * math.log2(seats)), smallest_group)
-    return [
-        sorted({(seat + step) % seats for step in range(-reach, reach + 1)})
-        for seat in range(seats)
-    ]
+def _warn_of_few_parties(cohort: Cohort, total: Sum) -> None:
+    parties = len({party_of(name)[0] for name in total.people})
+    if 0 < parties < SMALLEST_GROUP and few_parties(parties) not in cohort.warnings:
+        cohort.warnings.add(few_parties(parties))
+        log.warning("%s", few_parties(parties))
 
 
-class _Try:
-    def __init__(self, cohort: Cohort, length: int) -> None:
+class _Online:
+    """One try. A site is reached through the first of its people."""
+
+    def __init__(self, cohort: Cohort, people: list[str], length: int) -> None:
         self._cohort, self._length = cohort, length
-        self._sum_id = secrets.token_bytes(16)
-        self._names: list[str] = []
-        self._near: list[list[int]] = []
-        self._keys: list[pb.PublicKeys] = []
+        self._parties: dict[str, list[int]] = {}
+        for party, number in map(party_of, people):
+            self._parties.setdefault(party, []).append(number)
 
     def run(self, question: pb.Question) -> Sum:
-        self._seat_everyone()
-        sealed = self._collect_sealed_shares()
-        total, survivors = self._collect_masked_terms(question, sealed)
-        shares = self._collect_shares(survivors)
-        for seat in sealed:
-            total += self._correction(seat, survivors, shares)
-        try:
-            terms = fixed_point.unpack(total, self._length, len(survivors))
-        except OverflowError:
-            raise StudyError(
-                "a masked sum came out as noise: a device broke the protocol, and masks hide which"
-            ) from None
-        return Sum(terms, tuple(sorted(self._names[seat] for seat in survivors)))
+        cohort = self._cohort
+        template = pb.Task.FromString(cohort.task())
+        masked = MaskedSum.start({}, cohort.groups, self._parties, template, question, self._length)
+        while masked.phase not in ("done", "failed"):
+            self._ask(masked)
+            masked.advance()
+        if masked.may_retry:
+            raise StartAgain
+        total = masked.result
+        if total.people:
+            self._note_the_absent(set(total.people), masked.left_out)
+        return total
 
-    def _seat_everyone(self) -> None:
-        step = pb.MaskingStep(sum_id=self._sum_id, offer_keys=pb.Empty())
-        seen: set[bytes] = set()
-
-        def keys_in(_: str, reply: pb.Reply) -> pb.PublicKeys:
-            keys: pb.PublicKeys = expect(reply, "keys")
-            for key in (keys.sealing, keys.masking):
-                try:
-                    primitives.agree(_PROBE_KEY, key)
-                except ValueError:
-                    raise InvalidMessage("an unusable public key") from None
-                if key in seen:
-                    raise InvalidMessage("a public key that is in use")
-                seen.add(key)
-            return pb.PublicKeys(sealing=keys.sealing, masking=keys.masking)
-
-        offers = list(self._cohort.ask_all(keys_in, masking=step))
-        if len(offers) < SMALLEST_GROUP:
-            raise _StartAgain
-        secrets.SystemRandom().shuffle(offers)
-        self._names, self._keys = [name for name, _ in offers], [keys for _, keys in offers]
-        self._near = neighbourhoods(len(offers), self._cohort.largest_minimum_group)
-
-    def _collect_sealed_shares(self) -> dict[int, Mapping[int, bytes]]:
-        def neighbourhood(seat: int) -> pb.Neighbourhood:
-            return pb.Neighbourhood(
-                own_seat=seat, keys={s: self._keys[s] for s in self._near[seat]}
-            )
-
-        def sealed_in(seat: int, reply: pb.Reply) -> Mapping[int, bytes]:
-            shares = _shares(expect(reply, "sealed_shares"), primitives.SEALED_BYTES)
-            if shares.keys() != set(self._near[seat]) - {seat}:
-                raise InvalidMessage("shares for the wrong neighbours")
-            return shares
-
-        return dict(self._ask(range(len(self._names)), "share_secrets", neighbourhood, sealed_in))
-
-    def _collect_masked_terms(
-        self, question: pb.Question, sealed: dict[int, Mapping[int, bytes]]
-    ) -> tuple[int, set[int]]:
-        def masked_question(seat: int) -> pb.MaskedQuestion:
-            senders = [peer for peer in self._near[seat] if peer != seat and peer in sealed]
-            shares = {sender: sealed[sender][seat] for sender in senders}
-            return pb.MaskedQuestion(question=question, sealed_shares=shares)
-
-        def terms_in(_: int, reply: pb.Reply) -> int:
-            if len(expect(reply, "masked_terms")) != self._length * fixed_point.LANE_BYTES:
-                raise InvalidMessage("masked terms of the wrong size")
-            return fixed_point.from_bytes(reply.masked_terms)
-
-        total, survivors = 0, set()
-        for seat, terms in self._ask(sealed, "answer", masked_question, terms_in):
-            total += terms
-            survivors.add(seat)
-        if len(survivors) < SMALLEST_GROUP:
-            raise _StartAgain
-        return total, survivors
-
-    def _collect_shares(self, survivors: set[int]) -> dict[int, Mapping[int, bytes]]:
-        """By holder. Silence here is not held against a device, whose terms are in already."""
-        seats = {self._names[seat]: seat for seat in survivors}
-        tasks = {
-            name: self._task("unmask", pb.Survivors(seats=survivors.intersection(self._near[seat])))
-            for name, seat in seats.items()
+    def _ask(self, masked: MaskedSum) -> None:
+        """Silence is not held against a device whose terms are in already."""
+        cohort, waiting = self._cohort, masked.waiting
+        parties = {
+            person_at(p, numbers[0]): p for p, numbers in self._parties.items() if p in waiting
         }
-        tolerated = (pb.FAILURE_LOST_SECRETS, pb.FAILURE_GROUP_TOO_SMALL)
-        answers = self._cohort.ask_once(
-            tasks, lambda _, reply: _shares(reply.shares, primitives.SEED_BYTES), tolerated
-        )
-        return {seats[name]: shares for name, shares in answers}
-
-    def _correction(
-        self, seat: int, survivors: set[int], shares: dict[int, Mapping[int, bytes]]
-    ) -> int:
-        """What takes a survivor's self mask, or a dropout's pairwise masks, out of the total."""
-        near = self._near[seat]
-        peers = {peer: self._keys[peer].masking for peer in near if peer in survivors}
-        if not peers:
-            return 0
-        held = {peer: shares[peer][seat] for peer in near if seat in shares.get(peer, ())}
-        seed = primitives.combine(held, near)
-        if seed is None:
-            raise _StartAgain
-        if seat in survivors:
-            return -primitives.mask(seed, self._length)
-        return primitives.pairwise_masks(seed, seat, peers, self._length)
-
-    def _ask(
-        self,
-        seats: Iterable[int],
-        phase: str,
-        content: Callable[[int], Any],
-        parse: Callable[[int, pb.Reply], Answer],
-    ) -> Iterable[tuple[int, Answer]]:
-        """A device that restarted has lost its keys. Starting again keeps it in the study."""
-        seat_of = {self._names[seat]: seat for seat in seats}
-        tasks = {name: self._task(phase, content(seat)) for name, seat in seat_of.items()}
-
-        def parse_or_none(name: str, reply: pb.Reply) -> Answer | None:
-            return None if reply.HasField("failure") else parse(seat_of[name], reply)
-
+        pending = {name: masked.task_for(party) or b"" for name, party in parties.items()}
         restarted = []
-        for name, answer in self._cohort.ask(tasks, parse_or_none, [pb.FAILURE_LOST_SECRETS]):
-            if answer is None:
-                restarted.append(name)
+
+        def receive(name: str, reply: pb.Reply) -> None:
+            if reply.failure == pb.FAILURE_LOST_SECRETS and masked.phase == "contribute":
+                restarted.append(parties[name])  # starting again keeps it in the study
             else:
-                yield seat_of[name], answer
+                masked.receive(parties[name], reply)
+
+        for _ in range(cohort.patience.attempts):
+            if pending and not masked.can_finish:
+                list(cohort.ask_once(pending, receive, _ANY_FAILURE))
+        for name, party in parties.items():
+            if name in pending and masked.phase in ("offer", "contribute"):
+                cohort.leave_out_as_silent(name)
+            reason = cohort.journal.left_out.get(name) or masked.left_out.get(party)
+            for person in self._people_of(party) if reason else ():
+                cohort.leave_out(person, str(reason))
         if restarted:
-            raise _StartAgain(*restarted)
+            raise StartAgain(*(person for party in restarted for person in self._people_of(party)))
 
-    def _task(self, phase: str, content: Any) -> bytes:
-        return self._cohort.task(masking=pb.MaskingStep(sum_id=self._sum_id, **{phase: content}))
+    def _note_the_absent(self, summed: set[str], reasons: Mapping[str, str]) -> None:
+        for party in self._parties:
+            for person in self._people_of(party):
+                if person not in summed:
+                    self._cohort.set_aside(person, reasons.get(party, "was set aside by its site"))
 
-
-def _shares(message: pb.Shares, size: int) -> dict[int, bytes]:
-    if any(len(share) != size for share in message.by_seat.values()):
-        raise InvalidMessage("a share of the wrong size")
-    return dict(message.by_seat)
+    def _people_of(self, party: str) -> list[str]:
+        names = (person_at(party, number) for number in self._parties[party])
+        return [name for name in names if name in self._cohort.members]

@@ -194,7 +194,7 @@ class Answer(_message.Message):
     VERSION_FIELD_NUMBER: _builtins.int
     request_id: _builtins.int
     version: _builtins.int
-    """as in Holding, of the files that the reply is made from"""
+    """as in Holding, but of all the device's people"""
     @_builtins.property
     def reply(self) -> _training_pb2.Reply: ...
     def __init__(

@@ -820,16 +820,20 @@ class Ready(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SMALLEST_GROUP_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     smallest_group: _builtins.int
     """from the owner's policy"""
+    revision: _builtins.int
+    """of the questions that the device knows; 0 in release 0.1"""
     def __init__(
         self,
         *,
         smallest_group: _builtins.int = ...,
+        revision: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["smallest_group", b"smallest_group"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision", "smallest_group", b"smallest_group"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

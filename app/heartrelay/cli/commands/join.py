@@ -32,6 +32,9 @@ def command(
     min_group: Annotated[
         int, typer.Option(help="Refuse to train with fewer people.")
     ] = Policy.min_group,
+    min_parties: Annotated[
+        int, typer.Option(help="Refuse a masked sum of fewer devices; a site counts as one.")
+    ] = Policy.min_parties,
     max_coefficients: Annotated[
         int, typer.Option(help="Refuse a larger regression.")
     ] = Policy.max_coefficients,
@@ -61,6 +64,7 @@ def command(
     policy = Policy(
         min_rows=min_rows,
         min_group=min_group,
+        min_parties=min_parties,
         max_coefficients=max_coefficients,
         masked_only=masked_only,
     )

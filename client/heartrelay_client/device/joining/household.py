@@ -43,6 +43,7 @@ class Household:
         self._participants: dict[int, Participant] = {}
         self._memories: dict[int, Memory] = {}
         self._asked: dict[str, Any] = {}
+        self._addressed = 0
 
     @property
     def numbers(self) -> list[int]:
@@ -81,6 +82,7 @@ class Household:
                 known.pop(number, None)
 
     def answer(self, request: study_pb2.Request) -> bytes:
+        from heartrelay_client.device.masking.party import is_for_the_party
         from heartrelay_shared.link import flower
 
         number, self._asked = request.participant, asked_in(task_in(request))
@@ -89,7 +91,8 @@ class Household:
             self._record(number, reply)
             return reply.SerializeToString()
         self._seat_everyone()
-        memory = self._memory(number)
+        self._addressed = number
+        memory = self._memory(0 if is_for_the_party(request.task) else number)
         message = self._app(flower.message_to(number, request.task), memory.context)
         memory.save()
         refusal = self._participants[number].refusal
@@ -101,7 +104,7 @@ class Household:
     def _app(self) -> "flower.ClientApp":
         from heartrelay_client.device.client_app import client_app
 
-        return client_app(lambda context: self._participants[context.node_id])
+        return client_app(lambda _: self._participants[self._addressed])
 
     def _seat_everyone(self) -> None:
         from heartrelay_client.device.participant import Participant
@@ -115,6 +118,7 @@ class Household:
                 self._policy,
                 keep=partial(self._keep, member),
                 record=partial(self._record, number),
+                housemates=self._participants,
             )
 
     def _memory(self, number: int) -> "Memory":

@@ -1,6 +1,6 @@
-"""Keys, masks and shares, each from an established library: X25519, HKDF, AES and Shamir."""
+"""Keys, masks and seals, each from an established library: X25519, HKDF and AES."""
 
-from collections.abc import Mapping
+from functools import cache
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -8,14 +8,15 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from heartrelay_shared.privacy.masking import fixed_point, threshold
+from heartrelay_shared.privacy.masking import fixed_point, shamir
 
 SEED_BYTES = 16
-SEALED_BYTES = 2 * SEED_BYTES + 16
+SEAL_BYTES = 16
+"""What sealing adds to a message."""
 
 
 def private_key(seed: bytes) -> X25519PrivateKey:
-    """Sharing the short seed is half the work of sharing the key, at the curve's own strength."""
+    """From a seed of the curve's own strength."""
     return X25519PrivateKey.from_private_bytes(_derive(seed, b"key"))
 
 
@@ -28,18 +29,28 @@ def agree(own: X25519PrivateKey, theirs: bytes) -> bytes:
     return own.exchange(X25519PublicKey.from_public_bytes(theirs))
 
 
+def is_usable(key: bytes) -> bool:
+    try:
+        agree(_probe(), key)
+    except ValueError:
+        return False
+    return True
+
+
 def mask(secret: bytes, length: int) -> int:
     """A uniform element of the ring that holds `length` terms."""
     stream = Cipher(algorithms.AES(_derive(secret, b"mask")), modes.CTR(bytes(16))).encryptor()
     return fixed_point.from_bytes(stream.update(bytes(length * fixed_point.LANE_BYTES)))
 
 
-def pairwise_masks(key_seed: bytes, seat: int, peers: Mapping[int, bytes], length: int) -> int:
+def pair_seed(secret: bytes) -> bytes:
+    """The seed of the mask that two parties have in common, in a form that can be shared."""
+    return shamir.secret_from(_derive(secret, b"pair", shamir.ENTROPY_BYTES))
+
+
+def pair_mask(seed: bytes, seat: int, peer: int, length: int) -> int:
     """Of each pair, the lower seat adds their common mask and the higher subtracts it."""
-    own = private_key(key_seed)
-    return sum(
-        mask(agree(own, key), length) * (1 if seat < peer else -1) for peer, key in peers.items()
-    )
+    return mask(seed, length) if seat < peer else -mask(seed, length)
 
 
 def seal(secret: bytes, sender: int, shares: bytes) -> bytes:
@@ -52,22 +63,10 @@ def unseal(secret: bytes, sender: int, sealed: bytes) -> bytes:
     return AESGCM(_derive(secret, b"seal")).decrypt(sender.to_bytes(12), sealed, None)
 
 
-def split(seed: bytes, seats: list[int]) -> dict[int, bytes]:
-    """A share for each seat."""
-    from Crypto.Protocol.SecretSharing import Shamir  # loaded only by those who mask
-
-    shares = Shamir.split(threshold(len(seats)), len(seats), seed, ssss=False)
-    return {seat: share for seat, (_, share) in zip(sorted(seats), shares, strict=True)}
+@cache
+def _probe() -> X25519PrivateKey:
+    return private_key(bytes(SEED_BYTES))
 
 
-def combine(shares: Mapping[int, bytes], seats: list[int]) -> bytes | None:
-    """The seed that was split among `seats`, or None if too few of them gave a share."""
-    from Crypto.Protocol.SecretSharing import Shamir
-
-    given = [(x, shares[seat]) for x, seat in enumerate(sorted(seats), 1) if seat in shares]
-    needed = threshold(len(seats))
-    return Shamir.combine(given[:needed], ssss=False) if len(given) >= needed else None
-
-
-def _derive(secret: bytes, purpose: bytes) -> bytes:
-    return HKDF(SHA256(), 32, salt=None, info=b"heartrelay " + purpose).derive(secret)
+def _derive(secret: bytes, purpose: bytes, size: int = 32) -> bytes:
+    return HKDF(SHA256(), size, salt=None, info=b"heartrelay " + purpose).derive(secret)

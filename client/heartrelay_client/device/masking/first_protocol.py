@@ -1,4 +1,4 @@
-"""A device's side of one masked sum."""
+"""One person's side of a masked sum in a group that has a device of release 0.1."""
 
 import json
 import secrets
@@ -13,9 +13,9 @@ from heartrelay_client.device.refusal import Refusal
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link.wire import InvalidMessage
-from heartrelay_shared.privacy.masking import fixed_point, primitives, threshold
+from heartrelay_shared.privacy.masking import first_protocol, fixed_point, primitives, threshold
+from heartrelay_shared.privacy.masking.first_protocol import PHASES
 
-PHASES = ("offer_keys", "share_secrets", "answer", "unmask")
 MOST_NEIGHBOURS = 4096
 _SEED = primitives.SEED_BYTES
 
@@ -63,7 +63,7 @@ class Masker:
         elif phase == "share_secrets":
             reply = pb.Reply(sealed_shares=self._share(step.share_secrets))
         elif phase == "answer":
-            reply = pb.Reply(masked_terms=self._mask(step.answer, terms_of))
+            reply = pb.Reply(masked_terms=self._mask(step.answer, terms_of, smallest_group))
         else:
             reply = pb.Reply(shares=self._reveal(set(step.unmask.seats), smallest_group))
         self.last_reply = reply.SerializeToString()
@@ -83,7 +83,9 @@ class Masker:
             raise InvalidMessage("an oversized neighbourhood")
         sealing_seed, key_seed, self_seed = self._seeds()
         own_key = primitives.private_key(sealing_seed)
-        key_shares, self_shares = (primitives.split(s, list(keys)) for s in (key_seed, self_seed))
+        key_shares, self_shares = (
+            first_protocol.split(s, list(keys)) for s in (key_seed, self_seed)
+        )
         shares = {seat: key_shares[seat] + self_shares[seat] for seat in keys}
         self.held_shares = pb.Shares(by_seat={own_seat: shares.pop(own_seat)}).SerializeToString()
         self.neighbourhood = neighbourhood.SerializeToString()
@@ -93,7 +95,12 @@ class Masker:
         }
         return pb.Shares(by_seat=sealed)
 
-    def _mask(self, asked: pb.MaskedQuestion, terms_of: Callable[[pb.Question], Floats]) -> bytes:
+    def _mask(
+        self,
+        asked: pb.MaskedQuestion,
+        terms_of: Callable[[pb.Question], Floats],
+        smallest_group: int,
+    ) -> bytes:
         neighbourhood = pb.Neighbourhood.FromString(self.neighbourhood)
         keys, own_seat = neighbourhood.keys, neighbourhood.own_seat
         if not set(asked.sealed_shares) <= set(keys) - {own_seat}:
@@ -105,6 +112,9 @@ class Masker:
             with suppress(InvalidTag):  # the server is then one share short for that neighbour
                 secret = primitives.agree(own_key, keys[seat].sealing)
                 held.by_seat[seat] = primitives.unseal(secret, seat, sealed)
+        if len(held.by_seat) < max(smallest_group, threshold(len(keys))):
+            explanation = "too few neighbours' shares came for their masks to hide its terms"
+            raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
         self.held_shares = held.SerializeToString()
         terms = terms_of(asked.question)
         try:
@@ -112,7 +122,7 @@ class Masker:
         except OverflowError as error:
             raise Refusal(pb.FAILURE_OVERFLOW, str(error)) from error
         peers = {seat: keys[seat].masking for seat in asked.sealed_shares}
-        masks = primitives.pairwise_masks(key_seed, own_seat, peers, len(terms))
+        masks = first_protocol.pairwise_masks(key_seed, own_seat, peers, len(terms))
         masked = packed + masks + primitives.mask(self_seed, len(terms))
         return fixed_point.to_bytes(masked, len(terms))
 

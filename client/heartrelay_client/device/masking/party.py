@@ -1,0 +1,186 @@
+"""A device in a masked sum: one person, or a site that adds up its own people and masks once."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from heartrelay_client.device.masking import scrutiny
+from heartrelay_client.device.masking.memory import Memory, OpenSum
+from heartrelay_client.device.masking.seat import Seat
+from heartrelay_client.device.policy import Policy
+from heartrelay_client.device.refusal import Refusal
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.link.wire import InvalidMessage, decode
+from heartrelay_shared.privacy import credentials
+from heartrelay_shared.privacy.groups import Parties, parties_of
+from heartrelay_shared.privacy.masking import SMALLEST_GROUP, few_parties, primitives, threshold
+from heartrelay_shared.privacy.masking.ring import PHASES, outcome_claim
+
+Terms = Callable[[pb.Question], Floats]
+_GROUPS, _OWN_PEOPLE = "groups", "own people"
+
+
+def is_for_the_party(task: bytes) -> bool:
+    """Whether a site answers this task as a whole, whichever of its people it is addressed to."""
+    with suppress(InvalidMessage):
+        return decode(pb.Task, task).masking.WhichOneof("phase") in PHASES
+    return False
+
+
+@dataclass(frozen=True)
+class Party:
+    """Each phase is answered once and in order. Asking the same again gets the same reply.
+
+    So no mask hides two answers, and no party helps with two lists of survivors.
+    """
+
+    person: Callable[[int], Terms]
+    """The terms of the person with this number. Raises Refusal if they cannot take part."""
+    policy: Policy
+    memory: Memory
+    endorsement: credentials.Endorsement | None = None
+
+    def respond(self, task: pb.Task) -> pb.Reply:
+        step, phase = task.masking, str(task.masking.WhichOneof("phase"))
+        state, asked = self.memory.open_sum(step.sum_id), _gist(step)
+        if state.phase == phase.encode():
+            if state.asked != asked:
+                explanation = f"stopped, as the server sent two versions of the step '{phase}'"
+                raise Refusal(pb.FAILURE_UNTRUSTED, explanation)
+            return pb.Reply.FromString(state.reply)
+        order = ["", *(p for p in PHASES if self.endorsement or p != "confirm")]
+        if phase not in order:
+            raise InvalidMessage("a step to confirm, though the invitation names no authority")
+        if state.phase == b"contribute" and phase == "reveal" and self.endorsement:
+            explanation = "stopped, as the server asked for shares before survivors were confirmed"
+            raise Refusal(pb.FAILURE_UNTRUSTED, explanation)
+        if order[order.index(phase) - 1] != state.phase.decode():
+            raise Refusal(pb.FAILURE_LOST_SECRETS, "restarted during a masked sum")
+        if phase == "offer":
+            reply = pb.Reply(offered=self._offer(state, step.offer))
+        elif phase == "contribute":
+            reply = pb.Reply(contribution=self._contribute(state, task))
+        elif phase == "confirm":
+            reply = pb.Reply(confirmation=self._confirm(state, step.confirm))
+        else:
+            reply = pb.Reply(shares=self._reveal(state, step.reveal))
+        state.phase, state.asked, state.reply = phase.encode(), asked, reply.SerializeToString()
+        self.memory.keep(state)
+        return reply
+
+    def _offer(self, state: OpenSum, offer: pb.Offer) -> pb.Offered:
+        # A server that is not trusted cannot make a device forget by naming a new series.
+        state.series = b"" if self.endorsement else offer.series
+        able = self._able(sorted(set(offer.participants)) or [0])
+        own = self.memory.cells(_OWN_PEOPLE, state.series)
+        people = own.largest_allowed(self._own_group(able, state))["id"].tolist()
+        if not people or self._lacks_the_first_few(people, state):
+            explanation = "its people differ from those of an earlier sum by too few to hide them"
+            raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
+        offered = pb.Offered(
+            key=pb.PartyKey(public_key=primitives.public_key(state.key_seed)),
+            participants=people,
+            min_people=self.policy.smallest_group(masked=True),
+            min_parties=self.policy.fewest_parties(len(people), distrusting=bool(self.endorsement)),
+        )
+        if self.endorsement:
+            key = offered.key
+            key.credential.CopyFrom(self.endorsement.credential)
+            demands = len(people), offered.min_people, offered.min_parties
+            row = credentials.id_of(key.credential), *demands
+            claim = credentials.key_claim(state.sum_id, key.public_key, row)
+            key.signature = credentials.sign(self.endorsement.key, claim)
+        state.offered = offered.SerializeToString()
+        return offered
+
+    def _contribute(self, state: OpenSum, task: pb.Task) -> pb.Contribution:
+        asked, offered = task.masking.contribute, pb.Offered.FromString(state.offered)
+        seating = pb.Contribute(roll=asked.roll, own_seat=asked.own_seat, keys=asked.keys)
+        state.seating = seating.SerializeToString()
+        seat = Seat(state, signed=bool(self.endorsement))
+        scrutiny.require_own_place(seat, offered)
+        if self.endorsement:
+            scrutiny.require_vouched_for(seat, state.sum_id, self.endorsement.authority)
+        scrutiny.require_large_enough(seat.ring.parties, offered)
+        keys = {number: key.public_key for number, key in seat.keys.items()}
+        state.view = seat.ring.view(state.sum_id, task.settings, asked.question, keys)
+        people = list(offered.participants)
+        terms = np.sum([self.person(number)(asked.question) for number in people], axis=0)
+        contribution = seat.contribution(terms)
+        self._record(_OWN_PEOPLE, self._own_group(people, state), state, signed=False)
+        return contribution
+
+    def _confirm(self, state: OpenSum, outcome: pb.Outcome) -> bytes:
+        assert self.endorsement
+        self._accept(Seat(state, signed=True), state, set(outcome.dropped))
+        return credentials.sign(self.endorsement.key, outcome_claim(state.view, outcome.dropped))
+
+    def _reveal(self, state: OpenSum, outcome: pb.Outcome) -> pb.Shares:
+        seat, dropped = Seat(state, signed=bool(self.endorsement)), set(outcome.dropped)
+        if self.endorsement:
+            if state.asked != _gist(pb.MaskingStep(confirm=outcome)):
+                explanation = "stopped, as the server changed the survivors after their confirming"
+                raise Refusal(pb.FAILURE_UNTRUSTED, explanation)
+            scrutiny.require_agreement(seat, state.view, outcome)
+        shares = seat.opened(outcome.sealed_shares, dropped)
+        if len(shares) < threshold(len(seat.ring.holders(seat.number))):
+            explanation = "too few neighbours' shares came, or they were asked something else"
+            raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
+        if not self.endorsement:
+            self._accept(seat, state, dropped)
+        state.erase_secrets()
+        return seat.revealed(shares, dropped)
+
+    def _accept(self, seat: Seat, state: OpenSum, dropped: set[int]) -> None:
+        """Agree that the sum of those who survived may be learnt."""
+        scrutiny.require_sound_outcome(seat, dropped)
+        group = seat.ring.without(dropped)
+        scrutiny.require_large_enough(group, pb.Offered.FromString(state.offered))
+        is_first = not len(self.memory.cells(_GROUPS, state.series).parties)
+        self._record(_GROUPS, group, state, seat.ring.signed)
+        if is_first and len(group) < SMALLEST_GROUP:
+            log.warning("%s; --min-parties refuses such a sum", few_parties(len(group)))
+
+    def _record(self, topic: str, group: Parties, state: OpenSum, signed: bool) -> None:
+        cells = self.memory.cells(topic, state.series)
+        scrutiny.require_no_telling_difference(group, cells, signed)
+        self.memory.keep_cells(topic, state.series, cells.after(group))
+
+    def _able(self, numbers: list[int]) -> list[int]:
+        able, refusals = [], []
+        for number in numbers:
+            try:
+                self.person(number)
+                able.append(number)
+            except (Refusal, InputError) as refusal:
+                refusals.append(refusal)
+        if not able:
+            raise refusals[0]
+        return able
+
+    def _lacks_the_first_few(self, people: list[int], state: OpenSum) -> bool:
+        """Too few to hide each other, they must stay in every sum that the site is in."""
+        known = self.memory.cells(_OWN_PEOPLE, state.series).parties
+        return not set(known["id"][known["min_people"] < SMALLEST_GROUP].tolist()) <= set(people)
+
+    def _own_group(self, numbers: list[int], state: OpenSum) -> Parties:
+        """A site's people, whom no other party can see come and go. The first may be few."""
+        known = self.memory.cells(_OWN_PEOPLE, state.series).parties
+        smallest = self.policy.smallest_group(masked=True)
+        demands = dict(zip(known["id"].tolist(), known["min_people"].tolist(), strict=True))
+        newcomers = smallest if demands else min(smallest, len(numbers))
+        return parties_of((n, 1, demands.get(n, newcomers), 1) for n in numbers)
+
+
+def _gist(step: pb.MaskingStep) -> bytes:
+    """What must not change when a step is asked again. More shares may have come meanwhile."""
+    asked = getattr(step, str(step.WhichOneof("phase")))
+    if isinstance(asked, pb.Outcome):
+        asked = pb.Outcome(dropped=sorted(asked.dropped))
+    return hashlib.sha256(asked.SerializeToString(deterministic=True)).digest()

@@ -1,0 +1,77 @@
+"""What a party checks before it trusts a roll or a list of survivors. Each check says why not."""
+
+from heartrelay_client.device.masking.seat import Seat
+from heartrelay_client.device.refusal import Refusal
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.link.wire import InvalidMessage
+from heartrelay_shared.privacy import credentials
+from heartrelay_shared.privacy.groups import Cells, Parties, content_in
+from heartrelay_shared.privacy.masking.ring import outcome_claim
+
+
+def require_own_place(seat: Seat, offered: pb.Offered) -> None:
+    ring, keys = seat.ring, seat.keys
+    if seat.number >= len(ring):
+        raise InvalidMessage("a seat that is not on the roll")
+    needed = range(len(ring)) if ring.signed else ring.holders(seat.number)
+    if set(keys) != set(needed) or len({key.public_key for key in keys.values()}) != len(keys):
+        raise _untrusted("other keys than those of the device's neighbours, or one of them twice")
+    own = (len(offered.participants), offered.min_people, offered.min_parties)
+    if keys[seat.number] != offered.key or ring.parties[seat.number].item()[1:] != own:
+        raise _untrusted("a roll that changes the device's own key or demands")
+
+
+def require_vouched_for(seat: Seat, sum_id: bytes, authority: bytes) -> None:
+    for number, party in enumerate(seat.ring.parties.tolist()):
+        if not credentials.is_invited(seat.keys[number].credential, authority):
+            raise _untrusted("a roll with a device that the study's authority did not invite")
+        if not credentials.is_own_key(seat.keys[number], sum_id, party):
+            raise _untrusted("a key or a demand that its device did not sign")
+
+
+def require_large_enough(group: Parties, own: pb.Offered) -> None:
+    """By the demands of every party, since each relies on the others not to unmask it."""
+    people = int(group["people"].sum())
+    if people < own.min_people:
+        explanation = f"the group has {people}, and the policy needs {own.min_people}"
+        raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
+    if len(group) < own.min_parties:
+        explanation = f"the sum has {len(group)} of the {own.min_parties} parties that it needs"
+        raise Refusal(pb.FAILURE_TOO_FEW_PARTIES, explanation)
+    if not content_in(group).all():
+        explanation = "the server asked to unmask another device in a smaller group than it allows"
+        raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
+
+
+def require_sound_outcome(seat: Seat, dropped: set[int]) -> None:
+    if seat.number in dropped or max(dropped, default=0) >= len(seat.ring):
+        raise InvalidMessage("survivors that do not include the device, or are not on the roll")
+    if not seat.ring.holds_together(dropped):
+        raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, "too few others remain in the masked sum")
+
+
+def require_no_telling_difference(group: Parties, cells: Cells, signed: bool) -> None:
+    if not cells.allows(group):
+        explanation = "the group differs from an earlier one by so few that it would give them away"
+        raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
+    if signed and not cells.has_majority_in(group):
+        explanation = "the group lacks half of those summed before, who might be summed apart"
+        raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
+
+
+def require_agreement(seat: Seat, view: bytes, outcome: pb.Outcome) -> None:
+    claim, dropped = outcome_claim(view, outcome.dropped), set(outcome.dropped)
+    agreeing = sum(
+        credentials.has_signed(seat.keys[number].credential.public_key, signature, claim)
+        for number, signature in outcome.confirmations.items()
+        if number < len(seat.ring) and number not in dropped
+    )
+    if agreeing < seat.ring.quorum:
+        raise _untrusted(
+            f"a list of survivors that only {agreeing} of {len(seat.ring)} devices confirm; "
+            "others may have been told another list, or asked another question"
+        )
+
+
+def _untrusted(what: str) -> Refusal:
+    return Refusal(pb.FAILURE_UNTRUSTED, f"stopped, as the server sent {what}")

@@ -1,0 +1,41 @@
+"""Devices that a test visits one at a time, and their true terms."""
+
+import numpy as np
+
+from heartrelay_server.training.masking import MaskedSum
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.link import flower, wire
+from heartrelay_shared.privacy import credentials
+from heartrelay_shared.queries.terms import statistics_terms
+from tests.federation import fleet, training
+
+AUTHORITY_KEY = bytes(range(32))
+AUTHORITY = credentials.public_half(AUTHORITY_KEY)
+TEMPLATE = pb.Task(settings=wire.encode_settings(training().specification, 0))
+QUESTION = pb.Question(statistics=pb.Empty())
+LENGTH = 11
+
+
+class Devices:
+    def __init__(self, people, signed=False):
+        self.people = fleet(people) if isinstance(people, int) else people
+        self.contexts = {name: flower.new_context() for name in self.people}
+        for person in self.people.values() if signed else ():
+            person.endorsement = credentials.Endorsement.by(AUTHORITY_KEY)
+
+    def ask(self, name, task):
+        payload = task if isinstance(task, bytes) else task.SerializeToString()
+        return pb.Reply.FromString(self.people[name].handle(payload, self.contexts[name]))
+
+    def start(self, records, groups, names=None):
+        parties = {name: [0] for name in names or self.people}
+        return MaskedSum.start(records, groups, parties, TEMPLATE, QUESTION, LENGTH)
+
+    def visit_all(self, masked, absent=()):
+        for name in sorted(masked.waiting.difference(absent)):
+            masked.receive(name, self.ask(name, masked.task_for(name)))
+        masked.advance()
+
+    def total(self, names):
+        summaries = (self.people[name].source.summary(None, 0) for name in names)
+        return np.sum([statistics_terms(summary.statistics) for summary in summaries], axis=0)

@@ -1,0 +1,120 @@
+"""With an honest server, no one is unmasked in too small a group, or by a difference."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from benchmarks.kills import difference
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_server.training.masking import Groups
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.privacy.groups import Cells, parties_of
+from tests.federation import Meddled, fleet, train, training
+from tests.privacy.meddling import as_released, dying, phase_of, site
+
+PROTOCOLS = pytest.mark.parametrize(
+    "lose",
+    [
+        lambda name, in_sum=1: dying(name, "contribute", in_sum),
+        lambda name, in_sum=1: as_released(dying(name, "answer", in_sum)),
+    ],
+    ids=["current", "released"],
+)
+
+
+@PROTOCOLS
+@pytest.mark.parametrize("method", ["relay", "eb"])
+def test_one_who_insists_on_five_is_never_unmasked_among_four(lose, method):
+    people = fleet([0], min_group=5) | fleet([1, 2, 3, 4])
+    result = Meddled(people, lose("p004")).train(secure=True, method=method, rounds=3)
+    assert result.people == ("p001", "p002", "p003")
+    assert result.left_out["p000"] == "its policy needs a larger group"
+    alone = train(fleet([1, 2, 3]), method=method, rounds=3, secure=True)
+    assert difference(result.model, alone.model) < 1e-8
+
+
+@PROTOCOLS
+def test_two_more_are_set_aside_to_hide_one_who_is_lost(lose):
+    people, kept = fleet(8), []
+    for person in people.values():
+        person.keep = kept.append
+    result = Meddled(people, lose("p002", 2)).train(secure=True, rounds=4)
+    assert len(result.people) == 5
+    assert sum("set aside" in reason for reason in result.left_out.values()) == 2
+    assert len(kept) == 7
+
+
+@PROTOCOLS
+def test_a_group_too_small_to_hide_a_loss_ends_with_its_last_model(lose, caplog):
+    result = Meddled(fleet(5), lose("p002", 3)).train(secure=True)
+    assert (len(result.people), result.converged) == (5, False)
+    assert difference(result.model, train(fleet(5), secure=True, rounds=2).model) < 1e-8
+    assert "would give them away" in caplog.text
+
+
+def test_a_later_training_cannot_do_without_one_who_is_only_missing():
+    groups = Groups()
+
+    def train_with(numbers, withdrawn=()):
+        people = fleet(numbers)
+        changed = groups.begin_training(people, withdrawn)
+        coordinator = Coordinator(training=training(secure=True, method="relay"), groups=groups)
+        return changed, Meddled(people, lambda *seen: seen[2]).train(coordinator).people
+
+    assert train_with(5) == train_with(5) == (0, tuple(fleet(5)))
+    with pytest.raises(StudyError, match="would give them away"):
+        train_with(4)
+    assert train_with(4, withdrawn=["p004"]) == (1, tuple(fleet(4)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_combination_of_allowed_sums_isolates_fewer_than_three(seed):
+    """Against linear algebra: no vector on one or two people lies in the span of the groups."""
+    random, cells, sums = np.random.default_rng(seed), Cells(), []
+    for _ in range(6):
+        group = cells.largest_allowed(
+            parties_of((n, 1, 3, 1) for n in range(14) if random.random() < 0.9)
+        )
+        if len(group):
+            cells = Cells.from_bytes(cells.after(group).to_bytes())
+            sums.append(np.isin(np.arange(14), group["id"]).astype(float))
+    rank = np.linalg.matrix_rank(sums)
+    for pair in itertools.combinations(range(14), 2):
+        assert np.linalg.matrix_rank(np.delete(sums, pair, axis=1)) == rank
+
+
+def test_a_site_adds_up_its_people_and_masks_once():
+    senders = []
+
+    def note(name, task, reply):
+        senders.extend([name] * (phase_of(task) == "contribute"))
+        return reply
+
+    people = site("a", range(4)) | site("b", range(4, 7)) | fleet([7])
+    result = Meddled(people, note).train(secure=True, method="relay")
+    assert senders == ["a/1", "b/1", "p007"]
+    assert result.people == tuple(people)
+    assert difference(result.model, train(fleet(8), method="relay").model) < 1e-8
+
+
+def test_min_parties_keeps_an_outsider_from_being_alone_with_a_site(caplog):
+    people = site("a", range(20)) | fleet([20], min_group=5)
+    assert len(train(people, secure=True, method="relay").people) == 21
+    assert "either can subtract its terms" in caplog.text
+    result = train(site("a", range(20)) | fleet([20], min_parties=3), secure=True, method="relay")
+    assert result.left_out == {"p020": "its policy needs more parties"}
+    assert len(result.people) == 20
+
+
+def test_min_parties_is_not_given_up_for_a_released_device():
+    people = fleet(3) | fleet([3], min_parties=3)
+    result = Meddled(people, as_released()).train(secure=True, method="relay")
+    assert result.left_out == {"p003": "its policy needs every device to be upgraded"}
+
+
+def test_a_site_that_is_lost_takes_all_its_people_with_it():
+    people = site("a", range(3)) | fleet([3, 4, 5])
+    result = Meddled(people, dying("a/1", "contribute")).train(secure=True, method="relay")
+    assert list(result.left_out) == ["a/1", "a/2", "a/3"]
+    assert difference(result.model, train(fleet([3, 4, 5]), method="relay").model) < 1e-8
