@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
@@ -13,6 +14,7 @@ from heartrelay.simulation.people import SYNTHETIC_LABEL, people_in, people_of
 from heartrelay.simulation.summaries import summarised
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Source
+from heartrelay_client.device.allowed_models import own_columns
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
@@ -66,7 +68,9 @@ def simulate(
         publish=None if out is None else partial(write_outputs, out=Path(out)),
     )
     keeps_models = out is not None and isinstance(fleet, str | os.PathLike | Mapping)
-    owner = Owner(policy or Policy(), Path(out).absolute() if out and keeps_models else None)
+    # Whoever simulates owns the files, and has chosen the columns that the model reads.
+    policy = replace(policy or Policy(), columns=own_columns(training.specification))
+    owner = Owner(policy, Path(out).absolute() if out and keeps_models else None)
     if engine == "ray" or ray_address is not None:
         from heartrelay.simulation.on_ray import run_on_ray
 

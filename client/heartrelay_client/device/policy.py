@@ -1,8 +1,10 @@
 """The limits that a device's owner sets. No task can relax them. Light to import."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.privacy.masking import SMALLEST_GROUP
 
 ROWS_PER_COEFFICIENT = 3
@@ -23,10 +25,17 @@ class Policy:
     """Take part only in `--secure` training."""
     min_parties: int = 1
     """The fewest devices in a masked sum. A site is one, however many people it has."""
+    columns: Sequence[str] = ()
+    """The columns that a model may read besides the built-in channels, by their headers."""
+    presets_only: bool = False
+    """Refuse a study's own terms, which could be shaped to pick out single moments of a run."""
 
     def __post_init__(self) -> None:
         for name in ("min_rows", "min_group", "min_parties", "max_coefficients"):
             require_whole(name, getattr(self, name), 1)
+        if not isinstance(self.columns, list | tuple):
+            raise InputError("columns must be a list of headers, such as ['SmO2']")
+        object.__setattr__(self, "columns", tuple(map(str, self.columns)))
 
     def fewest_rows(self, coefficients: int) -> int:
         """With about as many rows as coefficients, XᵀX and Xᵀy give the rows away."""
