@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from heartrelay.api.cleaning import clean as clean
+    from heartrelay.api.consenting import consent as consent
+    from heartrelay.api.consenting import leave as leave
     from heartrelay.api.demonstrating import demo as demo
     from heartrelay.api.evaluating import evaluate as evaluate
     from heartrelay.api.joining import dry_run as dry_run
@@ -25,15 +27,24 @@ if TYPE_CHECKING:
     from heartrelay.api.serving import serve as serve
     from heartrelay.api.simulating import simulate as simulate
     from heartrelay.api.synthesising import synth as synth
+    from heartrelay.api.watching import status_page as status_page
+    from heartrelay.api.withdrawing import withdraw as withdraw
     from heartrelay.simulation.synthetic.fleet import SyntheticFleet as SyntheticFleet
     from heartrelay_client.device.policy import Policy as Policy
     from heartrelay_client.forecast.forecasts import Forecast as Forecast
     from heartrelay_client.noise.signals import Parameter as Parameter
     from heartrelay_client.recordings.recording import Recording as Recording
+    from heartrelay_server.study.administration import describe_study as describe_study
     from heartrelay_server.study.administration import init_study as init_study
     from heartrelay_server.study.administration import invite as invite
-    from heartrelay_server.study.administration import revoke as revoke
+    from heartrelay_server.study.administration import set_limit as set_limit
+    from heartrelay_server.study.backups import back_up_study as back_up_study
+    from heartrelay_server.study.backups import restore_study as restore_study
     from heartrelay_server.study.status import study_status as study_status
+    from heartrelay_server.study.upkeep import abandon_training as abandon_training
+    from heartrelay_server.study.upkeep import move_study as move_study
+    from heartrelay_server.study.upkeep import renew_study as renew_study
+    from heartrelay_server.study.withdrawal import revoke as revoke
     from heartrelay_server.training.result import Result as Result
     from heartrelay_shared.basics.errors import HeartrelayError as HeartrelayError
     from heartrelay_shared.basics.errors import InputError as InputError
@@ -62,29 +73,40 @@ _HOMES = {
     "StudyError": "heartrelay_shared.basics.errors",
     "SyntheticFleet": "heartrelay.simulation.synthetic.fleet",
     "Term": "heartrelay_shared.model.terms",
+    "abandon_training": "heartrelay_server.study.upkeep",
+    "back_up_study": "heartrelay_server.study.backups",
     "clean": "heartrelay.api.cleaning",
+    "consent": "heartrelay.api.consenting",
     "demo": "heartrelay.api.demonstrating",
+    "describe_study": "heartrelay_server.study.administration",
     "dry_run": "heartrelay.api.joining",
     "evaluate": "heartrelay.api.evaluating",
     "init_study": "heartrelay_server.study.administration",
     "inspect": "heartrelay.api.reading",
     "invite": "heartrelay_server.study.administration",
     "join": "heartrelay.api.joining",
+    "leave": "heartrelay.api.consenting",
     "load_model": "heartrelay_shared.model.file",
     "load_spec": "heartrelay_shared.model.presets",
+    "move_study": "heartrelay_server.study.upkeep",
     "noise": "heartrelay.api.noise_fitting",
     "pace": "heartrelay.api.pacing",
     "personalize": "heartrelay.api.personalizing",
     "predict": "heartrelay.api.predicting",
     "read": "heartrelay.api.reading",
+    "renew_study": "heartrelay_server.study.upkeep",
     "repair": "heartrelay.api.repairing",
     "report": "heartrelay.api.reporting",
-    "revoke": "heartrelay_server.study.administration",
+    "restore_study": "heartrelay_server.study.backups",
+    "revoke": "heartrelay_server.study.withdrawal",
     "segment": "heartrelay.api.segmenting",
     "serve": "heartrelay.api.serving",
+    "set_limit": "heartrelay_server.study.administration",
     "simulate": "heartrelay.api.simulating",
+    "status_page": "heartrelay.api.watching",
     "study_status": "heartrelay_server.study.status",
     "synth": "heartrelay.api.synthesising",
+    "withdraw": "heartrelay.api.withdrawing",
 }
 __all__ = list(_HOMES)
 

@@ -26,8 +26,10 @@ from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import load_invitation
+from heartrelay_shared.link.plan import training_in
 from heartrelay_shared.model.file import load_model
 from heartrelay_shared.model.trained import Model
+from heartrelay_shared.model.training import Training
 
 
 def join(
@@ -102,14 +104,27 @@ def dry_run(
     *,
     site: bool = False,
     policy: Policy | None = None,
+    invitation: PathLike | None = None,
     **reading: Unpack[ReadOptions],
 ) -> dict[str, list[dict[str, Any]]]:
-    """Each person's messages in one round of a study with the default options. Nothing is sent."""
+    """Each person's messages in one round of a study. Nothing is sent.
+
+    The study has the plan that the `invitation` states, or else the default options. The other
+    arguments are those of `join`.
+
+    >>> import heartrelay, tempfile
+    >>> root = tempfile.mkdtemp()
+    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
+    >>> list(heartrelay.dry_run(f"{root}/fleet/synthetic-01")["synthetic-01"][0]["content"])
+    ['ready']
+    """
     from heartrelay.simulation.rehearsal import rehearse  # a real device never loads the server
 
     sources = _Home(Path(data), Path(data).name, site, Cache(), reading).sources()
     alone = replace(policy or Policy(), min_group=1, min_parties=1)
-    return {name: rehearse(name, source, alone) for name, source in sources.items()}
+    plan = None if invitation is None else load_invitation(invitation).statement.plan
+    planned = Training() if plan is None else training_in(plan)
+    return {name: rehearse(name, source, alone, planned) for name, source in sources.items()}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The arguments of every command that a device's owner runs."""
 
+import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -13,3 +15,10 @@ OtherWay = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="Reach the server another way, as by a tunnel."),
 ]
+
+
+def is_attended() -> bool:
+    """Whether someone is there to answer. A job in a shell's background must not ask."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
+        return False
+    return not hasattr(os, "tcgetpgrp") or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()

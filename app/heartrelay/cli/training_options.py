@@ -1,6 +1,6 @@
 """The options of every command that trains."""
 
-from typing import Annotated, get_args
+from typing import Annotated, cast, get_args
 
 import typer
 
@@ -13,7 +13,7 @@ from heartrelay_shared.model.choices import (
     Noise,
     Preset,
 )
-from heartrelay_shared.model.training import EStep, Method, Training
+from heartrelay_shared.model.training import EStep, Method, Training, TrainingOptions
 
 
 @option_group
@@ -55,3 +55,10 @@ def with_training_options(
     ] = Training.holdout,
 ) -> None:
     """The command receives these as `**training: Unpack[TrainingOptions]`."""
+
+
+def only_given(context: typer.Context, options: TrainingOptions) -> TrainingOptions:
+    """Those that the user has typed, so that the others can come from the study's plan."""
+    sources = {name: context.get_parameter_source(name) for name in options}
+    typed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+    return cast(TrainingOptions, {name: value for name, value in options.items() if name in typed})

@@ -1,6 +1,7 @@
 """A one-round study inside the device, to show its owner what a real one would be sent."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from heartrelay.simulation.in_process import grid_of
@@ -14,9 +15,9 @@ from heartrelay_shared.basics.progress import log, muted
 from heartrelay_shared.model.training import Training
 
 
-def rehearse(name: str, source: Source, policy: Policy) -> list[dict[str, Any]]:
+def rehearse(name: str, source: Source, policy: Policy, planned: Training) -> list[dict[str, Any]]:
     """Where the policy allows only masked sums, copies of the person make up the group."""
-    training = Training.from_options(rounds=1, secure=policy.masked_only)
+    training = replace(planned, rounds=1, secure=planned.secure or policy.masked_only)
     for notice in source.summary(training.specification, training.holdout).notices:
         log.warning("%s", notice)
     sent: list[dict[str, Any]] = []

@@ -8,7 +8,6 @@ from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.statement import require_text, restate, statement_of, training_given
 from heartrelay_server.study.store import STORE_FILE, address_of, create_store, opened_store
-from heartrelay_server.study.withdrawal import revoke as revoke
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike, make_private_folder

@@ -18,6 +18,7 @@ from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.binding import allow_many_connections, bind, why_unreachable
 from heartrelay_server.study.roster import Person, Roster
 from heartrelay_server.study.service import Host, Service
+from heartrelay_server.study.statement import note_excess
 from heartrelay_server.study.store import Store, every_address_of, opened_store
 from heartrelay_server.study.switchboard import Call, Outcome, Switchboard
 from heartrelay_server.training.patience import Patience
@@ -89,7 +90,7 @@ class Sitting:
     plan: Plan
     patience: Patience
     listen: Address | None = None
-    host: Callable[[Switchboard], AbstractContextManager[Host | None]] = lambda _: nullcontext()
+    host: Callable[[], AbstractContextManager[Host | None]] = nullcontext
     """Entered on the listener's thread, which is the only one that may use what it gives."""
 
 
@@ -119,7 +120,7 @@ def listening(sitting: Sitting) -> Iterator[Listener]:
 
 async def _serve(sitting: Sitting, started: Future[Listener], ended: Future[None]) -> None:
     switchboard = Switchboard()
-    with opened_store(sitting.study) as store, sitting.host(switchboard) as host:
+    with opened_store(sitting.study) as store, sitting.host() as host:
         server, address = await _server(sitting, store, switchboard, host)
         watch, stop = _Watch(Roster(store), switchboard), asyncio.Event()
         watch.look()
@@ -142,6 +143,7 @@ async def _server(
     study, patience = sitting.study, sitting.patience
     authority, addresses = Authority.load(study), every_address_of(store)
     _require_unexpired(authority, study)
+    note_excess(store, sitting.plan)
     welcome = pb.Welcome(
         working_interval_s=patience.timeout_s / 4,
         plan=sitting.plan,

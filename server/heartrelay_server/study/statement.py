@@ -7,8 +7,9 @@ from typing import Unpack
 from heartrelay_server.study.store import Store, setting
 from heartrelay_server.training.result import training_from_json
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.link.invitation import Statement
-from heartrelay_shared.link.plan import plan_of
+from heartrelay_shared.link.plan import Plan, covers, differences, plan_of
 from heartrelay_shared.model.training import Training, TrainingOptions
 
 LONGEST_TEXT = 300
@@ -32,6 +33,25 @@ def training_given(**options: Unpack[TrainingOptions]) -> Training | None:
     """None if no option is given."""
     training = Training.from_options(**options)
     return training if any(value is not None for value in options.values()) else None
+
+
+def training_to_serve(store: Store, **options: Unpack[TrainingOptions]) -> Training:
+    """What invitations state, but for the options that are given."""
+    asked, stated, default = Training.from_options(**options), stated_training(store), Training()
+    given = {name for name, value in options.items() if value is not None}
+    if given & {"model", "p", "q", "clean", "noise"}:
+        given.add("specification")
+    own = {n: v for n, v in vars(asked).items() if n in given or v != getattr(default, n)}
+    return replace(stated, **own) if stated else asked
+
+
+def note_excess(store: Store, plan: Plan) -> None:
+    stated = statement_of(store).plan
+    if stated is not None and not covers(stated, plan):
+        log.warning(
+            "invitations state another plan, so each owner must approve this one: %s",
+            differences(stated, plan),
+        )
 
 
 def restate(

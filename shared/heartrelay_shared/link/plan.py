@@ -4,7 +4,12 @@ Every field of a task's settings is part of it, so a new kind of job is covered 
 defines it there.
 """
 
+import hashlib
+import json
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from google.protobuf import json_format
@@ -16,6 +21,7 @@ from heartrelay_shared.generated.study_pb2 import Plan, Request
 from heartrelay_shared.model.stored_spec import unpacked
 
 if TYPE_CHECKING:
+    from heartrelay_shared.model.spec import ModelSpec
     from heartrelay_shared.model.training import Training
 
 __all__ = ["Plan"]
@@ -39,10 +45,20 @@ def plan_of(training: "Training", *, standing: bool = False) -> Plan:
     )
 
 
+def training_in(plan: Plan) -> "Training":
+    """As far as the plan tells it."""
+    from heartrelay_shared.link import wire
+    from heartrelay_shared.model.training import Training
+
+    specification, holdout = wire.decode_settings(plan.settings)
+    method: Any = plan.method
+    return Training(specification, method=method, secure=plan.masked, holdout=holdout)
+
+
 def covers(approved: Plan, asked: Plan) -> bool:
     """Masking what may be sent openly, or asking once for what may be kept, is nothing more."""
     return (
-        approved.settings == asked.settings
+        _facts(approved.settings) == _facts(asked.settings)
         and asked.method in (approved.method, "")  # the first release's server announces none
         and approved.masked <= asked.masked
         and approved.standing >= asked.standing
@@ -70,14 +86,18 @@ def plan_behind(task: training_pb2.Task, announced: Plan) -> Plan:
 
 def asked_in(task: training_pb2.Task) -> dict[str, Any]:
     """For the log: the kind of task, such as "question.update", and its settings."""
-    asked = {"task": ".".join(_kinds(task)), **_as_json(task.settings)}
+    asked = {"task": ".".join(_kinds(task)), **_facts(task.settings)}
     return asked | (_terms_in_words(task.settings.terms) if task.settings.terms else {})
 
 
 def in_words(plan: Plan) -> dict[str, str]:
     """A line for each fact, by its label."""
-    settings = _as_json(plan.settings)
-    holdout = settings.pop("holdout", 0)
+    settings = dict(_facts(plan.settings))
+    holdout = settings.pop("holdout")
+    if spec := _own_model(plan.settings):
+        names = dict.fromkeys(term.name for term in (*spec.whole_run, *spec.ahead))
+        settings["terms"] = f"{', '.join(names)} (fingerprint {settings['terms']})"
+        settings["reads"] = list(spec.reads)
     settings.pop("checksum", None)
     if settings.pop("terms", None):
         settings |= _terms_in_words(plan.settings.terms)
@@ -121,6 +141,30 @@ def _terms_in_words(terms: bytes) -> dict[str, str]:
         return {"terms": "unknown to this release"}
     count, name = len(spec.whole_run) + len(spec.ahead), spec.fingerprint.hex()[:8]
     return {"model": spec.model, "terms": f"{count}, reading {', '.join(spec.reads)} ({name})"}
+
+
+def _facts(settings: training_pb2.Settings) -> dict[str, Any]:
+    """Every field. A model that is sent whole stands as its name and a fingerprint."""
+    return _facts_in(settings.SerializeToString())
+
+
+@lru_cache(maxsize=8)
+def _facts_in(serialised: bytes) -> dict[str, Any]:
+    settings = training_pb2.Settings.FromString(serialised)
+    facts = _as_json(settings) | {"holdout": settings.holdout}
+    facts.pop("checksum", None)  # the device checks that for itself
+    if spec := _own_model(settings):
+        whole = json.dumps(asdict(spec), sort_keys=True).encode()
+        facts |= {"model": spec.model, "terms": hashlib.sha256(whole).hexdigest()[:32]}
+    return facts
+
+
+def _own_model(settings: training_pb2.Settings) -> "ModelSpec | None":
+    from heartrelay_shared.model.stored_spec import unpacked
+
+    with suppress(InputError):
+        return unpacked(settings.terms) if settings.terms else None
+    return None
 
 
 def _as_json(message: Any) -> dict[str, Any]:

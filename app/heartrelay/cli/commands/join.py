@@ -4,8 +4,10 @@ from typing import Annotated, Any, Unpack
 
 import typer
 
+from heartrelay.cli.joining_options import Invite, OtherWay, State, is_attended
 from heartrelay.cli.options import AsJson, MinRows
 from heartrelay.cli.reading_options import with_reading_options
+from heartrelay.cli.stopping import tidy_on_sigterm
 from heartrelay.cli.terminal import show, show_json
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -14,14 +16,13 @@ from heartrelay_shared.basics.plurals import counted
 
 @with_reading_options
 def command(
-    invitation: Annotated[
-        Path, typer.Argument(metavar="INVITE", help="The file from `study invite`.")
-    ],
+    invitation: Invite,
     data: Annotated[Path, typer.Argument(help="A recording, or a folder of them.")],
-    state: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="For the key, model and log; else INVITE.state."),
-    ] = None,
+    state: State = None,
+    once: Annotated[
+        bool,
+        typer.Option("--once", help="In a standing study: do what is due, fetch the model, exit."),
+    ] = False,
     site: Annotated[
         bool, typer.Option("--site", help="DATA has a subfolder for each of several people.")
     ] = False,
@@ -41,10 +42,7 @@ def command(
     masked_only: Annotated[
         bool, typer.Option("--masked-only", help="Refuse a study that is not --secure.")
     ] = False,
-    address: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Reach the server another way, as by a tunnel."),
-    ] = None,
+    address: OtherWay = None,
     wait: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="Give up if the server is away for this long."),
@@ -54,11 +52,13 @@ def command(
 ) -> None:
     """Take part in a study, and keep the personal model. Recordings stay here.
 
+    In a standing study it stays up and watches DATA for new runs, unless --once is given.
+
     Example: heartrelay join runner-01.invite my-runs
     """
     import heartrelay
-    from heartrelay.api.joining import state_folder
     from heartrelay.reports.outputs import personal_model_path
+    from heartrelay_client.device.joining.state import model_number_in, state_folder
     from heartrelay_shared.link.invitation import load_invitation
 
     policy = Policy(
@@ -70,34 +70,55 @@ def command(
     )
     if dry_run:
         server = str(load_invitation(invitation).address)
-        messages = heartrelay.dry_run(data, site=site, policy=policy, **reading)
+        messages = heartrelay.dry_run(
+            data, site=site, policy=policy, invitation=invitation, **reading
+        )
         if as_json:
             show_json({"server": server, "messages": messages})
         else:
+            show(f"{heartrelay.consent(invitation, state=state)}\n")
             _show_messages(messages, server)
         return
-    models = heartrelay.join(
-        invitation,
-        data,
-        state=state,
-        site=site,
-        policy=policy,
-        address=address,
-        wait_s=wait,
-        **reading,
-    )
     folder = state_folder(invitation, state)
+    if not (folder.exists() or as_json):
+        _ask_owner(invitation)
+    with tidy_on_sigterm():
+        models = heartrelay.join(
+            invitation,
+            data,
+            state=state,
+            site=site,
+            policy=policy,
+            address=address,
+            wait_s=wait,
+            once=once,
+            **reading,
+        )
     paths = {name: str(personal_model_path(folder, name if site else None)) for name in models}
     if as_json:
-        show_json({"models": paths})
+        show_json({"models": paths, "model_number": model_number_in(folder)})
     elif paths:
         show("\n".join(f"The personal model of {name} is {path}." for name, path in paths.items()))
+    elif once:
+        show("There is no personal model yet. A later visit fetches it.")
     else:
-        show("Training ended without this device: it came late, or the server left it out.")
+        show(
+            "Training ended without giving this device a model. Ask the operator for model.json, "
+            "and run `heartrelay personalize` on it."
+        )
+
+
+def _ask_owner(invitation: Path) -> None:
+    """At a terminal, before the first visit. A script consents by running `join`."""
+    import heartrelay
+
+    if is_attended() and (terms := heartrelay.consent(invitation)).approved:
+        show(str(terms))
+        typer.confirm("Take part?", abort=True)
 
 
 def _show_messages(messages: dict[str, list[dict[str, Any]]], server: str) -> None:
-    show(f"Nothing was sent. With the default options, a one-round study at {server} would get:")
+    show(f"Nothing was sent. With that plan or the default one, a round at {server} would get:")
     for name, sent in messages.items():
         show(f"\nFrom {name}, {counted(len(sent), 'message')}")
         for message in sent:

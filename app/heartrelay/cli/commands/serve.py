@@ -5,14 +5,16 @@ import typer
 
 from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.results import show_result
+from heartrelay.cli.stopping import tidy_on_sigterm
 from heartrelay.cli.terminal import progress_bars
-from heartrelay.cli.training_options import with_training_options
+from heartrelay.cli.training_options import only_given, with_training_options
 from heartrelay_server.training.patience import Patience
 from heartrelay_shared.model.training import TrainingOptions
 
 
 @with_training_options
 def command(
+    context: typer.Context,
     study: Study,
     devices: Annotated[
         int, typer.Option(metavar="N", help="How many to wait for. A site counts as one.")
@@ -21,9 +23,19 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="For the model and report; else the study folder."),
     ] = None,
+    standing: Annotated[
+        bool,
+        typer.Option(
+            "--standing", help="Stay up, and keep --out current as devices come, update or leave."
+        ),
+    ] = False,
     wait: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="After this long, start with whoever is there."),
+        typer.Option(
+            metavar="SECONDS",
+            help="After this long, go on with whoever is there. In a standing masked study it "
+            "applies to each phase, and is two days if not given.",
+        ),
     ] = None,
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="The silence after which to ask again.")
@@ -32,8 +44,8 @@ def command(
         int, typer.Option(help="How often to ask a silent device before leaving it out.")
     ] = Patience.attempts,
     quorum: Annotated[
-        int, typer.Option(help="The fewest people to make a model from.")
-    ] = Patience.quorum,
+        int | None, typer.Option(help="The fewest people to make a model from; else half.")
+    ] = None,
     listen: Annotated[
         str | None,
         typer.Option(metavar="HOST:PORT", help="What to bind, if not the study's address."),
@@ -41,23 +53,27 @@ def command(
     as_json: AsJson = False,
     **training: Unpack[TrainingOptions],
 ) -> None:
-    """Run a study's server for one training. After a crash, the same command goes on.
+    """Run a study's server for one training, or with --standing until it is stopped.
+
+    After a crash, the same command goes on. Training options that are not given are those that
+    the study's invitations state.
 
     Example: heartrelay serve study --devices 3 --out trained
     """
     import heartrelay
 
-    with progress_bars() as progress:
+    with tidy_on_sigterm(0) if standing else tidy_on_sigterm(), progress_bars() as progress:
         result = heartrelay.serve(
             study,
             devices=devices,
             out=out or study,
+            standing=standing,
             listen=listen,
             wait_s=wait,
             timeout_s=timeout,
             attempts=attempts,
             quorum=quorum,
             progress=progress,
-            **training,
+            **only_given(context, training),
         )
     show_result(result, out or study, as_json)

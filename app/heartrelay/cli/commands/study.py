@@ -1,16 +1,19 @@
+import threading
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import heartrelay
+from heartrelay.cli import study_upkeep
 from heartrelay.cli.options import AsJson, Study
+from heartrelay.cli.stopping import tidy_on_sigterm
+from heartrelay.cli.study_upkeep import confirm
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay_shared.basics.plurals import counted
-
-if TYPE_CHECKING:
-    from heartrelay_server.study.status import TrainingStatus
+from heartrelay.cli.training_options import only_given, with_training_options
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.training import TrainingOptions
 
 command = typer.Typer(
     help="Start a study, and manage its devices.",
@@ -19,21 +22,68 @@ command = typer.Typer(
 )
 Name = Annotated[str, typer.Argument(help="What the server calls the device.")]
 ExistOk = Annotated[bool, typer.Option("--exist-ok", help="Do nothing if this was done before.")]
+Title = Annotated[str | None, typer.Option(help="What invitations call the study.")]
+Contact = Annotated[str | None, typer.Option(help="Whom participants can ask.")]
+Standing = Annotated[
+    bool | None,
+    typer.Option("--standing/--not-standing", help="Whether it will be served with --standing."),
+]
+MOST_REMARKS = 20
 
 
 @command.command()
+@with_training_options
 def init(
+    context: typer.Context,
     study: Study,
     address: Annotated[str, typer.Option(metavar="HOST:PORT", help="What devices will dial.")],
+    title: Title = None,
+    contact: Contact = None,
+    standing: Standing = None,
     exist_ok: ExistOk = False,
     as_json: AsJson = False,
+    **training: Unpack[TrainingOptions],
 ) -> None:
     """Make a study and its certificate authority.
 
-    Example: heartrelay study init study --address localhost:7443
+    Invitations state the title, the contact and the training options, if any is given.
+
+    Example: heartrelay study init study --address localhost:7443 --title "Hill running" --secure
     """
-    heartrelay.init_study(study, address=address, exist_ok=exist_ok)
-    _confirm(f"The study in {study} is ready to invite devices.", as_json, address=address)
+    heartrelay.init_study(
+        study,
+        address=address,
+        exist_ok=exist_ok,
+        title=title,
+        contact=contact,
+        standing=standing,
+        **only_given(context, training),
+    )
+    confirm(f"The study in {study} is ready to invite devices.", as_json, address=address)
+
+
+@command.command()
+@with_training_options
+def describe(
+    context: typer.Context,
+    study: Study,
+    title: Title = None,
+    contact: Contact = None,
+    standing: Standing = None,
+    as_json: AsJson = False,
+    **training: Unpack[TrainingOptions],
+) -> None:
+    """Show or change what invitations state. Training options replace the stated ones as a whole.
+
+    Example: heartrelay study describe study --contact study@example.org
+    """
+    given = only_given(context, training)
+    heartrelay.describe_study(study, title=title, contact=contact, standing=standing, **given)
+    state = heartrelay.study_status(study)
+    facts = {"title": state.title, "contact": state.contact, **state.plan}
+    lines = [f"  {label}: {text}" for label, text in facts.items() if text]
+    text = "\n".join(["Invitations state:", *lines]) if lines else "Invitations state nothing."
+    confirm(text, as_json, title=state.title, contact=state.contact, plan=state.plan)
 
 
 @command.command()
@@ -54,7 +104,7 @@ def invite(
     """
     heartrelay.invite(study, name, out=out, participants=participants, days=days, exist_ok=exist_ok)
     text = f"Send {out} to {name} privately: whoever uses it first joins under that name."
-    _confirm(text, as_json, name=name, invitation=str(out))
+    confirm(text, as_json, name=name, invitation=str(out))
 
 
 @command.command()
@@ -64,7 +114,21 @@ def revoke(study: Study, name: Name, as_json: AsJson = False) -> None:
     Example: heartrelay study revoke study runner-01
     """
     heartrelay.revoke(study, name)
-    _confirm(f"Revoked {name}.", as_json, revoked=name)
+    confirm(f"Revoked {name}.", as_json, revoked=name)
+
+
+@command.command()
+def withdraw(
+    study: Study,
+    name: Annotated[str, typer.Argument(help="A device, or a site's person as SITE/NUMBER.")],
+    as_json: AsJson = False,
+) -> None:
+    """Erase a device or a person from the study, with all that they have contributed.
+
+    Example: heartrelay study withdraw study clinic/3
+    """
+    heartrelay.withdraw(study, name)
+    confirm(f"Withdrew {name}, and erased what the store held of them.", as_json, withdrawn=name)
 
 
 @command.command()
@@ -73,39 +137,38 @@ def status(
     check: Annotated[
         bool, typer.Option("--check", help="Fail unless the server's health service answers.")
     ] = False,
+    page: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write it as an HTML page.")
+    ] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep the page current until interrupted.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Show who is there, and how far training is.
+    """Show who is there, who has contributed and when, and how far training is.
 
-    Example: heartrelay study status study
+    Example: heartrelay study status study --page status.html --watch
     """
+    from heartrelay.reports.status import DEVICE_COLUMNS, device_rows, remarks, summary
+
+    if watch and page is None:
+        raise InputError("--watch keeps a page current, so it needs --page FILE")
     state = heartrelay.study_status(study, check=check)
     if as_json:
         show_json(asdict(state))
-        return
-    show(f"The study at {state.address} is {'' if state.serving else 'not '}being served.")
-    show(_progress(state.training) if state.training else "No training has started.")
-    if state.devices:
-        rows = [(d.name, d.state, d.people_connected or "") for d in state.devices]
-        show_table(("device", "state", "people"), rows)
     else:
-        show("No device is invited yet.")
+        lines = remarks(state)
+        more = [f"and {len(lines) - MOST_REMARKS:,} more; --json has them all"]
+        shown = lines[:MOST_REMARKS] + more * (len(lines) > MOST_REMARKS)
+        show("\n".join([*summary(state), *(f"  {line}" for line in shown)]))
+        if state.devices:
+            show_table(DEVICE_COLUMNS, device_rows(state))
+        else:
+            show("No device is invited yet.")
+    if page:
+        with tidy_on_sigterm(0):
+            heartrelay.status_page(study, out=page, until=threading.Event() if watch else None)
 
 
-def _progress(training: "TrainingStatus") -> str:
-    steps = counted(training.steps, "hop" if training.method == "relay" else "round")
-    people = counted(training.people, "person", "people")
-    lines = [
-        f"Training {training.number} ({training.method}, {people}): {training.state}, {steps}."
-    ]
-    lines += [f"  left out {name}: {reason}" for name, reason in training.left_out.items()]
-    if training.error:
-        lines.append(f"  {training.error.splitlines()[0]}")
-    return "\n".join(lines)
-
-
-def _confirm(text: str, as_json: bool, **facts: str) -> None:
-    if as_json:
-        show_json(facts)
-    else:
-        show(text)
+for upkeep in study_upkeep.COMMANDS:
+    command.command()(upkeep)

@@ -124,6 +124,12 @@ def state_folder(invitation: PathLike, state: PathLike | None) -> Path:
     return Path(f"{Path(invitation)}.state") if state is None else Path(state)
 
 
+def model_number_in(folder: Path) -> int | None:
+    """Of a standing study's latest model, as of the last visit."""
+    with opened_json(folder / STATE_FILE, "device state", FORMAT) as document:
+        return document.get("model") or None
+
+
 @contextmanager
 def opened_state(folder: Path, invitation: Invitation) -> Iterator[DeviceState]:
     try:
