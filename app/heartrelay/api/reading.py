@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from heartrelay_client.readers import read_recordings
+from heartrelay_client.readers.collecting import Collection, collect
 from heartrelay_client.readers.runs import picked
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
@@ -43,19 +44,35 @@ class RecordingSummary:
     warnings: tuple[str, ...]
     channels: tuple[str, ...] = ()
     """The name of each channel that has a reading."""
+    sport_is_judged: bool = False
 
 
 @dataclass(frozen=True)
 class Inspection:
     recordings: tuple[RecordingSummary, ...]
+    skipped: tuple[str, ...] = ()
+    """Each file of a folder or archive that gave no recording, and why."""
 
 
 def read(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
     """Every recording in a file, archive or folder, whatever its format.
 
-    The options `speed_unit`, `distance_unit`, `time_unit`, `date_order` and `use_column` settle
-    an ambiguous table. `person` keeps one person's recordings, and `pick` one by its number.
-    Raises InputError if there is none.
+    Args:
+        path: The file, archive or folder.
+        options: `speed_unit`, `distance_unit`, `time_unit`, `date_order`, `seconds_per_row` and
+            `use_column` settle an ambiguous table. `person` keeps one person's recordings, and
+            `pick` one by its number. `channels` lists channels of your own to read as well.
+
+    Returns:
+        The recordings, as measured. If there is none, InputError says why.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "ride.csv")
+    ...     _ = file.write_text("time,pulse,watts\\n0,120,180\\n1,121,210\\n")
+    ...     (ride,) = read(file)
+    >>> ride.power_w.tolist()
+    [180.0, 210.0]
     """
     found = read_recordings(path, **options)
     pick = options.get("pick")
@@ -63,10 +80,23 @@ def read(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
 
 
 def inspect(source: PathLike | Recording, **options: Unpack[ReadOptions]) -> Inspection:
-    """What `read` finds, which units it assumes and what it drops."""
-    found = [source] if isinstance(source, Recording) else read(source, **options)
-    numbered = enumerate(found, options.get("pick") or 1)
-    return Inspection(tuple(_summary(number, recording) for number, recording in numbered))
+    """What `read` finds, which units it assumes, and what it drops or skips.
+
+    Args:
+        source: A file, archive or folder, or a recording.
+        options: As for `read`.
+
+    Returns:
+        A summary of each recording, and a line for each file that gave none.
+
+    >>> inspect(Recording.from_arrays(heart_rate_bpm=[120, 124])).recordings[0].mean_heart_rate_bpm
+    122.0
+    """
+    found = Collection([source]) if isinstance(source, Recording) else collect(source, options)
+    numbered = list(enumerate(found.recordings, 1))
+    if (pick := options.get("pick")) is not None and not isinstance(source, Recording):
+        numbered = [(pick, picked(found.recordings, pick, source))]
+    return Inspection(tuple(_summary(*each) for each in numbered), tuple(found.skipped))
 
 
 def _summary(number: int, recording: Recording) -> RecordingSummary:
@@ -100,6 +130,7 @@ def _summary(number: int, recording: Recording) -> RecordingSummary:
         assumed=recording.assumed,
         dropped=recording.dropped,
         warnings=recording.warnings + _doubts(recording, heart_rate),
+        sport_is_judged=recording.sport_is_judged,
         channels=tuple(recording.channels),
     )
 

@@ -28,6 +28,9 @@ def with_reading_options(
     date_order: Annotated[
         DateOrder | None, typer.Option(help="How to read a date such as 03/04/2021.")
     ] = None,
+    seconds_per_row: Annotated[
+        float | None, typer.Option(metavar="S", help="The time between rows that have no times.")
+    ] = None,
     use_column: Annotated[
         list[str] | None,
         typer.Option(

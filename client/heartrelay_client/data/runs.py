@@ -12,6 +12,7 @@ import numpy as np
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
 from heartrelay_client.data.suitability import ignored_effort, lacking, other_sport
 from heartrelay_client.readers import read_recordings, select_runs
+from heartrelay_client.readers.strava import listed_sport
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_shared.basics.errors import InputError
@@ -33,6 +34,7 @@ def file_key(path: Path, options: ReadOptions) -> str:
         ),
         str(path),
         content,
+        listed_sport(path),
         given,
     )
 

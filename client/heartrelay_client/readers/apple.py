@@ -66,6 +66,7 @@ class _Workout:
 
 class _Export(XmlHandler):
     wants_text = False
+    mended = 0
 
     def __init__(self) -> None:
         self.heart_rate = _Samples()
@@ -153,6 +154,8 @@ def read_apple(source: Source) -> list[Draft]:
     notes = drafts[0].notes
     if damage:
         notes.warnings.append(f"{damage}; kept what came before it")
+    if export.mended:
+        notes.warnings.append(f"mended {counted(export.mended, 'tag')} with a malformed attribute")
     if export.unreadable:
         count = counted(export.unreadable, "record")
         notes.warnings.append(f"left out {count} with an unreadable date, value or unit")

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from heartrelay_client.readers.archives import open_archive
 from heartrelay_client.readers.formats import kind_of
-from heartrelay_client.readers.opening import open_file
+from heartrelay_client.readers.opening import Source, open_file
 from heartrelay_client.readers.problems import named, quoted
 from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.rows import is_blank, is_remark
 from heartrelay_client.readers.tables.separators import split_rows
 from heartrelay_client.readers.tables.spreadsheets import is_workbook, sheets_of
-from heartrelay_client.readers.tables.table import Row, Table
+from heartrelay_client.readers.tables.table import Row, Table, refuse_vast
 from heartrelay_client.readers.text import decode
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
@@ -29,15 +29,22 @@ def read_cells(path: PathLike) -> Table:
     `tables.numbers.read_numbers` reads a column's numbers, however they are spelt.
     """
     with named(str(path)), open_file(Path(path)) as source:
-        kind = kind_of(source)
-        if kind == "table":
-            return _table(*_rows_of(decode(source.read())))
-        if kind == "zip":
-            with open_archive(source) as archive:
-                sheets = sheets_of(archive) if is_workbook(archive) else []
-                if rows := next((rows for _, rows in sheets if any(rows)), None):
-                    return _table(rows, "")
-        raise InputError("is not a table; save it as CSV or .xlsx")
+        table = cells_in(source)
+        if twice := [name for name, count in Counter(table.header).items() if name and count > 1]:
+            raise InputError(f"has two columns named {quoted(twice[0])}")
+        return table
+
+
+def cells_in(source: Source) -> Table:
+    kind = kind_of(source)
+    if kind == "table":
+        return _table(*_rows_of(decode(source.read())))
+    if kind == "zip":
+        with open_archive(source) as archive:
+            sheets = sheets_of(archive) if is_workbook(archive) else []
+            if rows := next((rows for _, rows in sheets if any(rows)), None):
+                return _table(rows, "")
+    raise InputError("is not a table; save it as CSV or .xlsx")
 
 
 def _rows_of(text: str) -> tuple[list[Row], str]:
@@ -76,8 +83,7 @@ def _table(rows: list[Row], separator: str) -> Table:
     for line, row in body:
         if any(row[len(header) :]):
             raise InputError(f"line {line} has more cells than the header's {len(header)}")
-    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
-        raise InputError(f"has two columns named {quoted(twice[0])}")
+    refuse_vast(len(body) * len(header), columns=len(header))
     cells = [[_known(cell) for cell in row] + [""] * len(header) for _, row in body]
     return Table(
         header,

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 from heartrelay_client.readers.archives import Archive, open_archive
-from heartrelay_client.readers.draft import finish
+from heartrelay_client.readers.draft import Draft, finish
 from heartrelay_client.readers.folders import files_in, is_covariates
-from heartrelay_client.readers.formats import kind_of, read_drafts, tables_in, workbook_drafts
+from heartrelay_client.readers.formats import kind_of, read_drafts, sheet_drafts, tables_in
 from heartrelay_client.readers.opening import Source, open_file
 from heartrelay_client.readers.problems import (
     NotARecordingError,
@@ -18,8 +18,15 @@ from heartrelay_client.readers.problems import (
     listed,
     named,
 )
+from heartrelay_client.readers.strava import (
+    LISTING,
+    listed_sport,
+    sports_listed,
+    stem_of,
+    take_listed_sport,
+)
 from heartrelay_client.readers.tables.recordings import column_of
-from heartrelay_client.readers.tables.spreadsheets import is_workbook
+from heartrelay_client.readers.tables.spreadsheets import is_workbook, sheets_of
 from heartrelay_client.recordings.read_options import ReadOptions, check_options
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats
@@ -28,7 +35,19 @@ from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.basics.progress import log
 
-Opener = Callable[[], AbstractContextManager[Source]]
+
+class _File(NamedTuple):
+    name: str
+    open: Callable[[], AbstractContextManager[Source]]
+    sport: str | None
+    """What a list of activities beside it says."""
+
+
+@dataclass
+class Collection:
+    recordings: list[Recording] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    """Each file of a folder or archive that gave no recording, and why."""
 
 
 def read_recordings(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
@@ -36,18 +55,22 @@ def read_recordings(path: PathLike, **options: Unpack[ReadOptions]) -> list[Reco
 
     The option `person` keeps that person's. Nothing is logged: each has its own warnings.
     """
+    return collect(path, options).recordings
+
+
+def collect(path: PathLike, options: ReadOptions) -> Collection:
     check_options(options)
     if Path(path).is_dir():
-        files = [(str(file), partial(open_file, file)) for file in files_in(path)]
-        found = _read_many(str(path), files, options)
+        collection = _read_many(str(path), map(_on_disk, files_in(path)), options)
     else:
-        found = _read_one(str(path), partial(open_file, Path(path)), options)
+        collection = _read_one(_on_disk(Path(path))._replace(name=str(path)), options)
+    found = collection.recordings
     person = options.get("person")
     kept = [each for each in found if person is None or each.person in (None, str(person))]
     if not kept:
         people = list(dict.fromkeys(each.person for each in found if each.person))
         raise InputError(f"{path}: has no person {person!r}, only {listed(people)}")
-    return kept
+    return replace(collection, recordings=kept)
 
 
 def read_column(
@@ -70,8 +93,13 @@ def read_column(
     return None
 
 
-def _read_one(name: str, opener: Opener, options: ReadOptions) -> list[Recording]:
-    with named(name), opener() as source:
+def _on_disk(path: Path) -> _File:
+    return _File(str(path), partial(open_file, path), listed_sport(path))
+
+
+def _read_one(file: _File, options: ReadOptions) -> Collection:
+    name = file.name
+    with named(name), file.open() as source:
         if is_covariates(Path(name).name):
             raise NotARecordingError(
                 "has the name of a table of people or runs; rename it if it is a recording"
@@ -83,41 +111,66 @@ def _read_one(name: str, opener: Opener, options: ReadOptions) -> list[Recording
             with open_archive(source) as archive:
                 if not is_workbook(archive):
                     return _read_archive(archive, options)
-                drafts = workbook_drafts(archive, options)
+                drafts = sheet_drafts(sheets_of(archive), options)
         drafts[-1].notes.warnings += source.warnings
         if len(drafts) == 1:
-            return [finish(drafts[0], name)]
-        return [finish(draft, f"{name} (part {n})") for n, draft in enumerate(drafts, 1)]
+            take_listed_sport(drafts[0], file.sport)
+            return Collection([finish(drafts[0], name)])
+        return _parts(drafts, name)
 
 
-def _read_archive(archive: Archive, options: ReadOptions) -> list[Recording]:
+def _parts(drafts: list[Draft], name: str) -> Collection:
+    """One part with other numbers for a heart rate does not spoil the rest."""
+    parts = Collection()
+    for number, draft in enumerate(drafts, 1):
+        try:
+            parts.recordings.append(finish(draft, f"{name} (part {number})"))
+        except NotARecordingError as error:
+            if number == len(drafts) and not parts.recordings:
+                raise
+            parts.skipped.append(f"{name} (part {number}): {error}")
+    first = parts.recordings[0]
+    warnings = (*first.warnings, *(f"left out {line}" for line in parts.skipped))
+    parts.recordings[0] = replace(first, warnings=warnings)
+    return parts
+
+
+def _read_archive(archive: Archive, options: ReadOptions) -> Collection:
     name = archive.source.name
+    sports: dict[str, dict[str, str]] = {}
+    for member in archive.names:
+        if member.rpartition("/")[2] == LISTING:
+            with archive.open(member) as listing:
+                sports[member.removesuffix(".csv")] = sports_listed(listing)
 
-    def members() -> Iterator[tuple[str, Opener]]:
+    def members() -> Iterator[_File]:
         # Shallow files first: an Apple export claims the routes in the folder below it.
         for member in sorted(archive.names, key=lambda member: member.count("/")):
             if member not in archive.opened_beside:
-                yield f"{name}/{member}", partial(archive.open, member)
+                sport = sports.get(member.rpartition("/")[0], {}).get(stem_of(member))
+                yield _File(f"{name}/{member}", partial(archive.open, member), sport)
 
     return _read_many(name, members(), options)
 
 
-def _read_many(
-    name: str, files: Iterable[tuple[str, Opener]], options: ReadOptions
-) -> list[Recording]:
+def _read_many(name: str, files: Iterable[_File], options: ReadOptions) -> Collection:
     """The recordings among several files. The first of them tells of the files left out."""
     found: list[Recording] = []
+    skipped: list[str] = []
     faults: list[InputError] = []
     others: dict[str, InputError] = {}
-    for file, opener in files:
+    for file in files:
         try:
-            found += _read_one(file, opener, options)
+            more = _read_one(file, options)
         except UnsafeError:
             raise
         except NotARecordingError as error:
-            others[file.removeprefix(name).lstrip("/\\")] = error
+            others[file.name.removeprefix(name).lstrip("/\\")] = error
         except InputError as error:
             faults.append(error)
+        else:
+            found += more.recordings
+            skipped += more.skipped
     if not found:
         if faults or len(others) == 1:
             raise (*faults, *others.values())[0]
@@ -131,4 +184,4 @@ def _read_many(
         warnings=first.warnings + warnings,
         dropped=(*first.dropped, *(dropped if others else ())),
     )
-    return found
+    return Collection(found, [*map(str, (*faults, *others.values())), *skipped])

@@ -5,10 +5,13 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
+from heartrelay_client.readers.agreement import reconciled
 from heartrelay_client.readers.beats import beat_times
+from heartrelay_client.readers.gaits import doubt_speed, judged_sport, steps_of_both_feet
+from heartrelay_client.readers.hearts import could_be_heart_rates, could_be_intervals, usual_value
 from heartrelay_client.readers.motion import distance_along, speed_from_distance
-from heartrelay_client.readers.problems import Notes
-from heartrelay_client.readers.sports import sport_named, steps_of_both_feet
+from heartrelay_client.readers.problems import NotARecordingError, Notes
+from heartrelay_client.readers.sports import sport_named
 from heartrelay_client.recordings.read_options import QUANTITIES
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats
@@ -39,6 +42,8 @@ class Draft:
     own: dict[str, Floats] = field(default_factory=dict)
     """The user's own channels, by name."""
     unread_columns: tuple[str, ...] = ()
+    speed_is_settled: bool = False
+    """The user gave the speed's unit."""
     rr_ms: Floats = field(default_factory=lambda: np.empty(0))
     rr_stamps_s: Floats | None = None
     """About when each interval ends, on the clock of `elapsed_s`."""
@@ -72,8 +77,9 @@ def on_one_clock(series: dict[str, tuple[Floats, Floats]]) -> tuple[Floats, dict
 
 
 def finish(draft: Draft, source: str) -> Recording:
-    """Mark what is missing, find speed and distance, and discard positions."""
+    """Mark what is missing, find speed, distance and sport, and discard positions."""
     notes, columns = draft.notes.copy(), dict(draft.columns)
+    _refuse_other_numbers(draft)
     rr_ms = _positive(draft.rr_ms, "beat interval", "0 ms", notes)
     beat_elapsed_s = beat_times(rr_ms, draft.rr_stamps_s)
     rows = max(map(len, (*columns.values(), *draft.own.values())), default=0)
@@ -99,8 +105,19 @@ def finish(draft: Draft, source: str) -> Recording:
         if not np.isnan(distances["positions"]).all():
             notes.dropped.append("positions")
     distances = {name: column for name, column in distances.items() if (column > 0).any()}
-    speed, speed_from = _speed(elapsed_s, columns.get("speed"), distances if timed else {})
-    sport = sport_named(draft.sport)
+    measured = columns.get("speed")
+    if timed and distances:
+        motion = distances | (
+            {"speed": measured} if measured is not None and (measured > 0).any() else {}
+        )
+        distances = reconciled(elapsed_s, motion, notes, speed_is_settled=draft.speed_is_settled)
+        measured = distances.pop("speed", measured)
+    speed, speed_from = _speed(elapsed_s, measured, distances if timed else {})
+    named = sport_named(draft.sport)
+    motion = columns | ({} if speed is None else {"speed": speed})
+    sport = named or (judged_sport(elapsed_s, motion, notes) if timed else None)
+    if named and speed is not None:
+        doubt_speed(named, speed, notes)
     if "cadence" in columns:
         columns["cadence"] = steps_of_both_feet(columns["cadence"], sport, notes)
     extra = {
@@ -125,6 +142,7 @@ def finish(draft: Draft, source: str) -> Recording:
         speed_from=speed_from,
         start=draft.start,
         sport=sport,
+        sport_is_judged=sport != named,
         extra=extra,
         unread_columns=draft.unread_columns,
         person=draft.person,
@@ -134,6 +152,16 @@ def finish(draft: Draft, source: str) -> Recording:
         assumed=tuple(notes.assumed),
         dropped=tuple(notes.dropped),
     )
+
+
+def _refuse_other_numbers(draft: Draft) -> None:
+    heart_rate = draft.columns.get("heart_rate", np.empty(0))
+    if not could_be_heart_rates(heart_rate):
+        usual = f"{usual_value(heart_rate):,.6g}"
+        raise NotARecordingError(f"has a usual heart rate of {usual} bpm, which no heart has")
+    if len(heart_rate) == 0 and not could_be_intervals(draft.rr_ms):
+        usual = f"{usual_value(draft.rr_ms):,.6g}"
+        raise NotARecordingError(f"has a usual beat interval of {usual} ms, which no heart has")
 
 
 def _positive(values: Floats, noun: str, zero: str, notes: Notes) -> Floats:

@@ -34,7 +34,7 @@ def find_copies(runs: list[Recording]) -> dict[int, int]:
 
 def other_sport_of(run: Recording, others: list[Recording]) -> Recording | None:
     """Where a file names no sport, a copy among `others` that does."""
-    if run.sport is not None or run.start is None:
+    if (run.sport is not None and not run.sport_is_judged) or run.start is None:
         return None
     start = seconds_of(run.start)
     near = (

@@ -14,6 +14,7 @@ from heartrelay_client.readers.fit_beats import (
 from heartrelay_client.readers.fit_messages import (
     HR,
     HRV,
+    MONITORING,
     RECORD,
     SESSION,
     SPORT,
@@ -22,6 +23,7 @@ from heartrelay_client.readers.fit_messages import (
     parts_of,
 )
 from heartrelay_client.readers.problems import NotARecordingError
+from heartrelay_client.readers.sports import DAILY_LIFE
 from heartrelay_client.readers.tables.headers import means
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
@@ -56,7 +58,7 @@ def read_fit(data: bytes, channels: Sequence[Channel] = ()) -> list[Draft]:
             found[-1].notes.warnings.append(f"{part.damage}; kept the readings that could be read")
         elif part.damage:
             damage.append(part.damage)
-    drafts = drafts or _without_records(parts, strap)
+    drafts = drafts or _all_day(parts) or _without_records(parts, strap)
     if not drafts:
         raise (
             InputError(damage[0]) if damage else NotARecordingError("is a FIT file of no activity")
@@ -166,6 +168,19 @@ def _sport(message: Message) -> str | None:
     variety = FIELD_TYPES["sub_sport"].enum.get(message.get("sub_sport"))
     is_indoor_run = variety in ("treadmill", "indoor_running")
     return variety if is_indoor_run and sport in ("generic", "fitness_equipment") else sport
+
+
+def _all_day(parts: list[Part]) -> list[Draft]:
+    """The heart rate that a watch logs between activities."""
+    messages = [message for part in parts for message in part.messages[MONITORING]]
+    times, heart_rate = _column(messages, "timestamp"), _column(messages, "heart_rate")
+    kept = (times >= FIRST_DATE) & ~np.isnan(heart_rate)
+    if not (heart_rate[kept] > 0).any():
+        return []
+    first = times[kept].min()
+    draft = Draft(FORMAT, times[kept] - first, {"heart_rate": heart_rate[kept]}, sport=DAILY_LIFE)
+    draft.start = moment(first + FIT_EPOCH_S)
+    return [draft]
 
 
 def _without_records(parts: list[Part], strap: tuple[Floats, Floats]) -> list[Draft]:

@@ -13,7 +13,7 @@ from typing import Any
 import fitdecode
 import numpy as np
 
-SPORT, SESSION, RECORD, HRV, HR = 12, 18, 20, 78, 132
+SPORT, SESSION, RECORD, MONITORING, HRV, HR = 12, 18, 20, 55, 78, 132
 TIMESTAMP = 253
 _FIELDS = {
     SPORT: {0: "sport", 1: "sub_sport"},
@@ -34,6 +34,7 @@ _FIELDS = {
         73: "enhanced_speed",
         78: "enhanced_altitude",
     },
+    MONITORING: {26: "timestamp_16", 27: "heart_rate"},
     HRV: {0: "time"},
     HR: {
         0: "fractional_timestamp",
@@ -137,6 +138,10 @@ class _Reader(fitdecode.FitReader):  # type: ignore[misc]
         message = layout.unpack(self._read_bytes(layout.struct.size) if layout.struct.size else b"")
         if header.time_offset is not None and self._time is not None:
             message["timestamp"] = self._time + (header.time_offset - self._time) % 32
+        elif isinstance(message.get("timestamp_16"), int) and self._time is not None:
+            # Its last 16 bits only. A message may be a little older than the one before it.
+            step = (message["timestamp_16"] - self._time + 3600) % 2**16 - 3600
+            message["timestamp"] = message.get("timestamp") or self._time + step
         if isinstance(message.get("timestamp"), int):
             self._time = message["timestamp"]
         if (kept := self._messages.get(definition.global_mesg_num)) is not None:

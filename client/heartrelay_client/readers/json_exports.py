@@ -1,4 +1,4 @@
-"""The JSON of Fitbit and Polar, and lists of readings in general.
+"""JSON: the exports of Fitbit and Polar, and any other that holds a table of readings.
 
 Most are tables in other clothes, and are read as tables.
 """
@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from heartrelay_client.readers.draft import Draft
+from heartrelay_client.readers.json_tables import tables_of
 from heartrelay_client.readers.polar_json import (
     ACCESSLINK,
     POLAR_EXPORT,
@@ -16,36 +17,64 @@ from heartrelay_client.readers.polar_json import (
     polar_exercise,
     polar_exercise_by_channel,
 )
-from heartrelay_client.readers.problems import NotARecordingError, Notes
+from heartrelay_client.readers.problems import NotARecordingError, Notes, UnsafeError
+from heartrelay_client.readers.tables.groups import MOST_RECORDINGS
 from heartrelay_client.readers.tables.numbers import numbers_in
 from heartrelay_client.readers.tables.recordings import drafts_of
-from heartrelay_client.readers.tables.table import MOST_COLUMNS, table_of
+from heartrelay_client.readers.tables.table import table_of
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.errors import InputError
 
 FITBIT = "Fitbit JSON"
+_NOT_SPACE = re.compile(r"\S")
 _REMARK = re.compile(r"\A\s*(```|//).*|\n```\s*\Z")
 """What stays around JSON that was copied from a page."""
 
 
-def read_json(text: str, options: ReadOptions) -> list[Draft]:
+def read_json(text: str, options: ReadOptions, name: str = "") -> list[Draft]:
+    warnings: list[str] = []
     try:
-        document = json.loads(_REMARK.sub("", text))
+        document = _parsed(_REMARK.sub("", text), warnings)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: is not valid JSON: {error.msg}") from error
     except (RecursionError, ValueError) as error:
         raise InputError("has JSON nested too deeply, or a number too long, to read") from error
     try:
-        drafts = _drafts(document, options)
+        drafts = _drafts(document, options) or drafts_in(document, options, name)
     except InputError:
         raise
-    except (KeyError, IndexError, TypeError, AttributeError, ValueError, OverflowError) as error:
+    except (
+        KeyError,
+        IndexError,
+        TypeError,
+        AttributeError,
+        ValueError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"starts like a Fitbit or Polar export, but {cause}") from error
+        raise InputError(f"starts like a known export, but {cause}") from error
     if not drafts:
         raise NotARecordingError("is JSON, but holds no heart rate in a known layout")
+    drafts[-1].notes.warnings += warnings
     return drafts
+
+
+def _parsed(text: str, warnings: list[str]) -> Any:
+    """The document, or the list of documents in JSON Lines."""
+    decoder, documents = json.JSONDecoder(), list[Any]()
+    at = 0
+    while found := _NOT_SPACE.search(text, at):
+        try:
+            document, at = decoder.raw_decode(text, found.start())
+        except json.JSONDecodeError:
+            if len(documents) < 2 or "\n" in text[found.start() :].strip():
+                raise
+            warnings.append("the last line is cut short (truncated), and left out")
+            break
+        documents.append(document)
+    return documents[0] if len(documents) == 1 else documents
 
 
 def _drafts(document: Any, options: ReadOptions) -> list[Draft]:
@@ -79,8 +108,6 @@ def _drafts(document: Any, options: ReadOptions) -> list[Draft]:
             return [draft for each in several for draft in _drafts(each, options)]
         case [{"samples": _} | {"heart_rate_samples": _}, *_]:
             return [draft for each in document for draft in _drafts(each, options)]
-        case [dict(first), *_] if 0 < len(first) <= MOST_COLUMNS:
-            return _list_of_readings(document, options)
     return []
 
 
@@ -105,10 +132,38 @@ def _fitbit_archive(entries: list[Any], options: ReadOptions) -> list[Draft]:
     return drafts_of(table, {**options, "date_order": "month-first"}, FITBIT)
 
 
-def _list_of_readings(entries: list[Any], options: ReadOptions) -> list[Draft]:
-    entries = [entry for entry in entries if isinstance(entry, dict)]
-    names = list(dict.fromkeys(name for entry in entries[:100] for name in entry))[:MOST_COLUMNS]
-    # A bare "value" is steps or calories in most of Fitbit's files.
-    names = [n for n in names if n != "value" and not isinstance(entries[0].get(n), dict | list)]
-    rows = [[entry.get(name) for name in names] for entry in entries]
-    return drafts_of(table_of(names, rows), options, "JSON list") if names else []
+def drafts_in(
+    document: Any, options: ReadOptions, name: str, kind: str = "JSON list"
+) -> list[Draft]:
+    """The recordings among a document's tables. Laps, zones and settings are tables too."""
+    drafts: list[Draft] = []
+    errors: list[InputError] = []
+    for number, table in enumerate(tables_of(document)):
+        if number > MOST_RECORDINGS:
+            raise UnsafeError(f"holds more than the limit of {MOST_RECORDINGS:,} tables")
+        table.name = name
+        try:
+            drafts += drafts_of(table, options, kind)
+        except UnsafeError:
+            raise
+        except InputError as error:
+            errors.append(error)
+    faults = [error for error in errors if not isinstance(error, NotARecordingError)]
+    beats = [
+        each for each in drafts if not each.columns and each.elapsed_s is None and len(each.rr_ms)
+    ]
+    timed = [each for each in drafts if each.elapsed_s is not None]
+    drafts = (
+        [each for each in timed if "heart_rate" in each.columns or len(each.rr_ms)]
+        or timed
+        or drafts
+    )
+    if len(beats) == 1 and len(timed) > 0 and len(drafts) == 1 and not len(drafts[0].rr_ms):
+        drafts[0].rr_ms = beats[0].rr_ms
+    elif timed:
+        drafts += beats
+    if not drafts and (faults or len(errors) == 1):
+        raise (*faults, *errors)[0]
+    if drafts:
+        drafts[0].notes.warnings += [f"left out a table: {fault}" for fault in faults[:5]]
+    return drafts

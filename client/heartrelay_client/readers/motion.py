@@ -25,8 +25,11 @@ def distance_along(latitude: Floats, longitude: Floats) -> Floats:
     return distance
 
 
-def speed_from_distance(seconds: Floats, distance_m: Floats) -> Floats:
-    """The mean speed since the distance before, so that a row tells nothing of later ones."""
+def speed_from_distance(seconds: Floats, distance_m: Floats, *, signed: bool = False) -> Floats:
+    """The mean speed since the distance before, so that a row tells nothing of later ones.
+
+    With `signed`, steps back count too, so that the jitter of a total cancels out.
+    """
     known = ~np.isnan(distance_m)
     times, first = np.unique(seconds[known], return_index=True)
     if len(times) < 2:
@@ -36,4 +39,4 @@ def speed_from_distance(seconds: Floats, distance_m: Floats) -> Floats:
     step = (np.searchsorted(times, seconds) - 1).clip(0, len(steps) - 1)
     within = (seconds >= times[0]) & (seconds <= times[-1]) & (steps[step] <= LONGEST_STEP_S)
     # A distance that falls was reset, as some devices do at each lap.
-    return np.where((known | within) & (speeds[step] >= 0), speeds[step], np.nan)
+    return np.where((known | within) & (signed | (speeds[step] >= 0)), speeds[step], np.nan)

@@ -3,11 +3,6 @@
 import re
 import unicodedata
 
-import numpy as np
-
-from heartrelay_client.readers.problems import Notes
-from heartrelay_shared.basics.arrays import Floats
-
 RUNNING = "running"
 DAILY_LIFE = "daily life"
 
@@ -45,13 +40,3 @@ def sport_named(text: str | None) -> str | None:
     if _ASSISTED.search(name):
         return name
     return next((sport for sport, words in _MODELLED.items() if words.search(name)), name)
-
-
-def steps_of_both_feet(cadence: Floats, sport: str | None, notes: Notes) -> Floats:
-    """Most devices count one foot's steps, and some both. Nobody is that slow with both."""
-    slowest = {RUNNING: 120, "walking": 80, "hiking": 75}.get(sport or "")
-    moving = cadence[cadence > 0]
-    if slowest is None or len(moving) == 0 or np.quantile(moving, 0.75) >= slowest:
-        return cadence
-    notes.assumed.append("cadence counts one foot, and is doubled")
-    return 2 * cadence

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -55,6 +56,9 @@ class _Track:
 class _Tracks(XmlHandler):
     def __init__(self, dialect: Dialect, channels: Sequence[Channel]) -> None:
         self.tracks: list[_Track] = []
+        self.heart_track = array("d")
+        """Times and heart rates in turn, where those stand apart from the points."""
+        self._attributes: dict[str, str] = {}
         self._dialect, self._channels = dialect, channels
         self._width = len(_COLUMNS) + len(channels)
         self._column_of = lru_cache(1000)(self._find_column)
@@ -66,18 +70,22 @@ class _Tracks(XmlHandler):
             if self._track is None:
                 self._open(None)
             self._point = [nan] * self._width
-            if "lat" in attributes:
-                self._store(_LATITUDE, attributes["lat"])
-                self._store(_LONGITUDE, attributes.get("lon", ""))
+            for name, text in attributes.items():
+                if (column := self._column_of(name.rpartition(":")[2])) is not None:
+                    self._store(column, text)
         elif tag in self._dialect.tracks:
             self._open(attributes.get("Sport"))
+        self._attributes = attributes
 
     def end(self, tag: str, text: str) -> None:
+        attributes, self._attributes = self._attributes, {}
+        if self._point is None and attributes:
+            self._keep_if_heart_rate(tag, text, attributes)
         if self._track is None:
             return
         if self._point is not None:
             if (column := self._column_of(tag)) is not None:
-                self._store(column, text)
+                self._store(column, text or attributes.get("value") or attributes.get("bpm", ""))
             elif tag in self._dialect.points:
                 self._track.points.extend(self._point)
                 self._point = None
@@ -86,17 +94,25 @@ class _Tracks(XmlHandler):
         elif tag == "type" and "/" not in text:  # a link's type is a media type
             self._track.sport = text
 
+    def _keep_if_heart_rate(self, tag: str, text: str, attributes: dict[str, str]) -> None:
+        found = {self._column_of(name): value for name, value in attributes.items()}
+        if self._column_of(tag) == _HEART_RATE:
+            found.setdefault(_HEART_RATE, attributes.get("value", text))
+        with suppress(KeyError, ValueError, OverflowError):
+            time = seconds_of(datetime.fromisoformat(found[_TIME]))
+            self.heart_track.extend((time, float(found[_HEART_RATE])))
+
     def _find_column(self, tag: str) -> int | None:
         """Each app names its extensions in its own way, so elements are judged as headers are."""
         for index, channel in enumerate(self._channels, len(_COLUMNS)):
             if means(tag, channel):
                 return index
-        if tag in ("time", "Time"):
+        if tag.casefold() in ("time", "timestamp"):
             return _TIME
         meaning = meaning_of(self._dialect.values.get(tag, tag))
         if meaning and meaning.exact and meaning.role in _COLUMNS[1:] and meaning.unit in _SI:
             return _COLUMNS.index(meaning.role)
-        return None
+        return _HEART_RATE if meaning and meaning.role == "heart_rate" else None
 
     def _open(self, sport: str | None) -> None:
         self._track = _Track(sport)
@@ -122,6 +138,7 @@ def read_tracks(source: Source, dialect: Dialect, channels: Sequence[Channel] = 
     """A draft for each activity, course, track or route."""
     handler = _Tracks(dialect, channels)
     damage = parse_xml(source, handler)
+    _add_heart_track(handler, len(_COLUMNS) + len(channels))
     drafts = [_draft(track, dialect, channels) for track in handler.tracks if track.points]
     if not drafts:
         raise InputError(damage) if damage else NotARecordingError("has no track points")
@@ -130,6 +147,29 @@ def read_tracks(source: Source, dialect: Dialect, channels: Sequence[Channel] = 
     if empty := len(handler.tracks) - len(drafts):
         drafts[0].notes.dropped.append(f"{counted(empty, 'track')} without points")
     return drafts
+
+
+def _add_heart_track(handler: _Tracks, width: int) -> None:
+    """Give each reading to the point at its time, or else a point of its own in that track."""
+    times, heart_rate = np.array(handler.heart_track).reshape(-1, 2).T
+    if len(times) == 0:
+        return
+    if not any(track.points for track in handler.tracks):
+        handler.tracks = [_Track()]
+    tables = [(each, np.array(each.points).reshape(-1, width)) for each in handler.tracks]
+    tables.sort(key=lambda each: np.nanmin(each[1][:, _TIME], initial=np.inf))
+    starts = [np.nanmin(points[:, _TIME], initial=np.inf) for _, points in tables[1:]]
+    times, first = np.unique(times, return_index=True)
+    shares = np.split(np.column_stack([times, heart_rate[first]]), np.searchsorted(times, starts))
+    for (track, points), share in zip(tables, shares, strict=True):
+        if len(share) == 0 or (points[:, _HEART_RATE] > 0).any():
+            continue
+        apart = np.full((len(share), width), nan)
+        apart[:, _TIME] = share[:, 0]
+        points = np.concatenate([points, apart[~np.isin(share[:, 0], points[:, _TIME])]])
+        points = points[np.argsort(points[:, _TIME], kind="stable")]
+        points[np.searchsorted(points[:, _TIME], share[:, 0]), _HEART_RATE] = share[:, 1]
+        track.points = array("d", points.tobytes())
 
 
 def _draft(track: _Track, dialect: Dialect, channels: Sequence[Channel]) -> Draft:

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from html import unescape
 from xml.parsers import expat
 
 from heartrelay_client.readers.limits import MB
@@ -14,6 +15,9 @@ from heartrelay_client.readers.text import unicode_encoding
 DEEPEST = 100
 LONGEST_TAG_BYTES = 10 * MB
 _ENTITIES = "declares XML entities, which are refused as unsafe"
+_TAG = re.compile(rb'<([\w:.-]++)(.{0,20000}?")\s*+(/?)>(?=\s*+(?:<|$))', re.DOTALL)
+_ATTRIBUTE = re.compile(r'\s([\w:.-]++)\s*+=\s*+"([^"]*+)"')
+_PIECE_BYTES = 65_536
 _DOCTYPE = re.compile(r"<!DOCTYPE[^\[>]*+\[.*?\]\s*+>", re.DOTALL)
 
 
@@ -21,6 +25,8 @@ class XmlHandler:
     """Receives elements by their local name, so that any namespace or prefix will do."""
 
     wants_text = True
+    mended: int | None = None
+    """Set to 0 to have malformed start tags mended, and counted here."""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         raise NotImplementedError
@@ -41,48 +47,91 @@ def root_of(head: str) -> str:
 
 def parse_xml(source: Source, handler: XmlHandler) -> str | None:
     """Send the document to the handler. Returns what is wrong, if it stops being XML."""
-    parser = expat.ParserCreate("utf-8")
-    parser.buffer_text = True
-    parser.EntityDeclHandler = _refuse_entity
-    pieces: list[str] = []
-    depth = 0
-    start, end = handler.start, handler.end
-
-    def on_start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > DEEPEST:
-            raise UnsafeError(f"has XML nested deeper than the limit of {DEEPEST}")
-        pieces.clear()
-        start(tag.rpartition(":")[2] if ":" in tag else tag, attributes)
-
-    def on_end(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
-        end(tag.rpartition(":")[2] if ":" in tag else tag, "".join(pieces))
-        pieces.clear()
-
-    parser.StartElementHandler, parser.EndElementHandler = on_start, on_end
-    if handler.wants_text:
-        parser.CharacterDataHandler = pieces.append
-    fed, skipped_lines = 0, 0
+    reading = _Reading(handler)
     try:
-        for text in _chunks(source):
-            if fed == 0:
-                text, skipped_lines = _without_preamble(text)
-            data = text.encode(errors="replace")
-            parser.Parse(data, False)
-            fed += len(data)
-            if max(fed - parser.CurrentByteIndex, sum(map(len, pieces))) > LONGEST_TAG_BYTES:
-                raise UnsafeError(f"has a value past the limit of {LONGEST_TAG_BYTES // MB} MB")
+        for number, text in enumerate(_chunks(source)):
+            if number == 0:
+                text, reading.lines_before = _without_preamble(text)
+            reading.feed(text.encode(errors="replace"))
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
-        return f"the XML is damaged at line {error.lineno + skipped_lines} ({cause})"
+        return f"the XML is damaged at line {error.lineno + reading.lines_before} ({cause})"
     try:
-        parser.Parse(b"", True)
+        reading.parser.Parse(b"", True)
     except expat.ExpatError as error:
-        return f"the XML is cut short (truncated) at line {error.lineno + skipped_lines}"
+        return f"the XML is cut short (truncated) at line {error.lineno + reading.lines_before}"
     return None
+
+
+class _Reading:
+    """A parser, which starts afresh after a tag that it had to mend."""
+
+    def __init__(self, handler: XmlHandler) -> None:
+        self.lines_before = 0
+        self._handler = handler
+        self._open: list[str] = []
+        self._pieces: list[str] = []
+        self._restart()
+
+    def _restart(self) -> None:
+        handler, open_tags, pieces = self._handler, self._open, self._pieces
+        start, end = handler.start, handler.end
+
+        def on_start(tag: str, attributes: dict[str, str]) -> None:
+            open_tags.append(tag)
+            if len(open_tags) > DEEPEST:
+                raise UnsafeError(f"has XML nested deeper than the limit of {DEEPEST}")
+            pieces.clear()
+            start(tag.rpartition(":")[2] if ":" in tag else tag, attributes)
+
+        def on_end(tag: str) -> None:
+            open_tags.pop()
+            end(tag.rpartition(":")[2] if ":" in tag else tag, "".join(pieces))
+            pieces.clear()
+
+        self.parser = parser = expat.ParserCreate("utf-8")
+        parser.buffer_text = True
+        parser.EntityDeclHandler = _refuse_entity
+        reopened = "".join(f"<{tag}>" for tag in open_tags).encode()
+        parser.Parse(reopened, False)
+        self._fed = len(reopened)
+        self._on_start, self._on_end = on_start, on_end
+        parser.StartElementHandler, parser.EndElementHandler = on_start, on_end
+        if handler.wants_text:
+            parser.CharacterDataHandler = pieces.append
+
+    def feed(self, data: bytes) -> None:
+        at, size = 0, len(data)
+        while at < len(data):
+            piece = data[at : at + size]
+            try:
+                self.parser.Parse(piece, False)
+            except expat.ExpatError as error:
+                mended = self._mend(data, at + self.parser.ErrorByteIndex - self._fed, error)
+                at, size = mended, _PIECE_BYTES  # so that many faults do not each copy the rest
+                continue
+            at, self._fed = at + len(piece), self._fed + len(piece)
+        waiting = max(self._fed - self.parser.CurrentByteIndex, sum(map(len, self._pieces)))
+        if waiting > LONGEST_TAG_BYTES:
+            raise UnsafeError(f"has a value past the limit of {LONGEST_TAG_BYTES // MB} MB")
+
+    def _mend(self, data: bytes, fault: int, error: expat.ExpatError) -> int:
+        """Pass on the sound attributes of the tag around a fault. Returns where that tag ends."""
+        # A fault in an attribute's value is reported at the start of its tag.
+        starts = fault, data.rfind(b"<", 0, max(fault, 0))
+        tags = (_TAG.match(data, start) for start in starts if start >= 0)
+        tag = next((each for each in tags if each and each.end() > fault), None)
+        if self._handler.mended is None or tag is None or not self._open:
+            raise error
+        name, inside = tag[1].decode(), tag[2].decode(errors="replace")
+        pairs = _ATTRIBUTE.findall(inside)[::-1]  # of two with one name, the first counts
+        self._on_start(name, {key: unescape(value) for key, value in pairs})
+        if tag[3]:
+            self._on_end(name)
+        self._handler.mended += 1
+        self.lines_before += error.lineno - 1 + data.count(b"\n", fault, tag.end())
+        self._restart()
+        return tag.end()
 
 
 def _refuse_entity(*_: object) -> None:
@@ -100,6 +149,7 @@ def _chunks(source: Source) -> Iterator[str]:
                 encoding = declared[1].decode()
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     while chunk := source.stream.read(MB):
+        chunk += source.stream.readline(MB)  # so that a tag to be mended is whole
         # Apps leave these in names, though XML forbids them.
         yield decoder.decode(chunk).replace("\x0b", " ").replace("\0", "")
 

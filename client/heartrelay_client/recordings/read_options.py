@@ -22,6 +22,8 @@ class ReadOptions(TypedDict, total=False):
     distance_unit: DistanceUnit | None
     time_unit: TimeUnit | None
     date_order: DateOrder | None
+    seconds_per_row: float | None
+    """The time between a table's rows. It outranks any column of times."""
     use_column: Sequence[str] | None
     """Each is ROLE=HEADER or ROLE=NUMBER, as in "heart_rate=Strap"."""
     person: str | None
@@ -47,6 +49,9 @@ def check_options(options: ReadOptions) -> None:
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
     if isinstance(options.get("use_column"), str):
         raise InputError("use_column must be a list, such as ['heart_rate=Strap']")
+    step = options.get("seconds_per_row")
+    if step is not None and not (isinstance(step, int | float) and 0 < step <= 86_400):
+        raise InputError(f"seconds_per_row must be above 0 and at most a day, not {step!r}")
     channels = options.get("channels") or ()
     if not isinstance(channels, Sequence) or not all(isinstance(c, Channel) for c in channels):
         raise InputError("channels must be a list of Channel")

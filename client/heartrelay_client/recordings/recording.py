@@ -62,6 +62,8 @@ class Recording:
     """The channels that have no field above, by name."""
     unread_columns: tuple[str, ...] = ()
     """The headers of a table's columns of numbers that no channel claims."""
+    sport_is_judged: bool = False
+    """The file names no sport, and `sport` is what its speed and cadence suggest."""
 
     def __post_init__(self) -> None:
         # What was not given for these rows is absent.

@@ -39,7 +39,11 @@ def looks_like_heart_rate(values: Floats) -> bool:
 
 def _from_recording(recording: Recording, column: str | None) -> tuple[Recording, Floats]:
     recording = with_repaired_heart_rate(recording)
-    columns = recording.auxiliary | {name: getattr(recording, name) for name in _RECORDED}
+    columns = (
+        recording.auxiliary
+        | recording.extra
+        | {name: getattr(recording, name) for name in _RECORDED}
+    )
     name = column or "heart_rate_bpm"
     if name not in columns:
         raise InputError(f"{recording.source}: has no column {name!r}, only {', '.join(columns)}")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 MOST_IN_FULL = 5
 """More recordings than this are shown as a table."""
+MOST_SKIPPED = 20
 
 
 @with_reading_options
@@ -27,23 +28,30 @@ def command(
 ) -> None:
     """Say what a file holds, which units were assumed and what was dropped.
 
-    Reads FIT, TCX, GPX, Polar, Fitbit, Apple Health, Actiheart, RR text, CSV and spreadsheets,
-    also inside .gz and .zip.
+    Reads FIT, TCX, GPX, JSON, tables and spreadsheets, RR text, and the exports of Apple, Garmin,
+    Strava, Polar, Fitbit, Samsung and others, also inside .gz and .zip.
 
     Example: heartrelay inspect run.fit
     """
     from heartrelay.api.reading import inspect
 
-    found = inspect(file, **reading).recordings
+    inspection = inspect(file, **reading)
+    found, skipped = inspection.recordings, inspection.skipped
     if as_json:
         entries = [
             asdict(each) | {"start": each.start and each.start.isoformat()} for each in found
         ]
-        show_json({"recordings": entries})
-    elif len(found) <= MOST_IN_FULL:
+        show_json({"recordings": entries, "skipped": skipped})
+        return
+    if len(found) <= MOST_IN_FULL:
         show("\n\n".join(_in_full(each, numbered=len(found) > 1) for each in found))
     else:
         _show_overview(file, found)
+    if skipped:
+        lines = [f"  {line.removeprefix(str(file)).lstrip('/')}" for line in skipped[:MOST_SKIPPED]]
+        if len(skipped) > MOST_SKIPPED:
+            lines.append(f"  and {len(skipped) - MOST_SKIPPED:,} more, which --json lists")
+        show("\n".join([f"\nSkipped {counted(len(skipped), 'file')}:", *lines]))
 
 
 def _in_full(found: "RecordingSummary", numbered: bool) -> str:
@@ -86,7 +94,7 @@ def _show_overview(file: Path, found: "tuple[RecordingSummary, ...]") -> None:
         (
             f"{each.number}. {each.source.removeprefix(str(file)).lstrip('/ ')}",
             each.person or "",
-            each.sport or "",
+            (each.sport or "") + " (judged)" * each.sport_is_judged,
             f"{each.start:%Y-%m-%d %H:%M}" if each.start else "",
             _clock(each.duration_s),
             f"{each.heart_rate_samples:,}",

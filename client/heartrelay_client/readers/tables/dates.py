@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from heartrelay_client.readers.tables.headers import words_of
+from heartrelay_client.readers.tables.spellings import words_of
 from heartrelay_client.recordings.read_options import DateOrder
 
 _MONTH_NAMES = (

@@ -11,6 +11,7 @@ from heartrelay_client.readers.tables.roles import (
     Column,
 )
 from heartrelay_client.readers.tables.table import Table
+from heartrelay_client.readers.tables.times import Times
 from heartrelay_shared.basics.arrays import Ints
 from heartrelay_shared.basics.errors import InputError
 
@@ -31,6 +32,19 @@ def groups_of(table: Table, roles: dict[str, Column]) -> list[tuple[dict[str, st
     if len(groups) > MOST_RECORDINGS:
         raise InputError(f"splits into more than the limit of {MOST_RECORDINGS:,} recordings")
     return [(dict(zip(names, key, strict=False)), np.array(found)) for key, found in groups.items()]
+
+
+def is_lap(table: Table, column: Column, times: Times | None) -> bool:
+    """Whether the clock runs on where a column called ID or Name changes. People's does not."""
+    if column.meaning.role != "id" or times is None or times.kind == "counted":
+        return False
+    labels = np.array(filled_down(table.columns[column.index]), dtype=object)
+    steps = np.diff(times.seconds)
+    across = steps[labels[1:] != labels[:-1]]
+    if not 0 < len(across) <= len(steps) / 3 or not (steps > 0).any():
+        return False  # people whose rows take turns
+    longest_s = np.inf if times.kind == "elapsed" else max(60, 3 * np.median(steps[steps > 0]))
+    return bool((across >= 0).all() and np.median(across) <= longest_s)
 
 
 def _labels(cells: Sequence[str], role: str) -> list[str]:

@@ -10,6 +10,7 @@ from heartrelay_client.readers.tables.headers import meaning_of
 from heartrelay_client.readers.tables.plain import plain_table
 from heartrelay_client.readers.tables.rows import (
     column_names,
+    details_beside,
     find_header,
     header_score,
     is_blank,
@@ -23,7 +24,7 @@ from heartrelay_client.readers.text import CODE_PAGES, decode, is_unicode
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
 
-SEARCHED_LINES = 200
+SEARCHED_LINES = 300
 
 
 def table_from_bytes(data: bytes) -> Table:
@@ -52,6 +53,10 @@ def table_from_text(text: str) -> Table:
         lines = re.split(r"[,; \t]+", lines[0])  # a series on one line
     separator = find_separator(lines[:SEARCHED_LINES])
     top = split_rows(lines[:SEARCHED_LINES], separator, sample=True)
+    if details_beside(top):
+        table = table_from_rows(split_rows(lines, separator))
+        table.separator, table.line_word = separator, "line"
+        return table
     header_row, first = find_header(top)
     header = column_names(top, header_row, first)
     body, width = lines[first:], len(header)
@@ -64,7 +69,8 @@ def table_from_text(text: str) -> Table:
         columns: list[Sequence[str]] = [cells[index::width] for index in range(width)]
         if _is_all_data(columns, header):  # at a third of the cost of what follows
             numbers = range(first + 1, len(lines) + 1)
-            return Table(header, columns, numbers, top[: header_row or 0], separator=separator)
+            above = top[: first if header_row is None else header_row]
+            return Table(header, columns, numbers, above, separator=separator)
     rows = top[:first] + split_rows(body, separator, first_line=first + 1)
     table = _tidy(rows, header, header_row, first)
     table.separator = separator
@@ -73,9 +79,14 @@ def table_from_text(text: str) -> Table:
 
 def table_from_rows(rows: list[Row]) -> Table:
     """The table among a spreadsheet's rows."""
+    beside: list[Row] = []
+    if left := details_beside(rows[:SEARCHED_LINES]):
+        pairs = [(row[:left], at) for row in rows[:SEARCHED_LINES] for at in range(0, left, 3)]
+        beside, rows = [row[at : at + 2] for row, at in pairs], [row[left:] for row in rows]
     header_row, first = find_header(rows[:SEARCHED_LINES])
     table = _tidy(rows, column_names(rows, header_row, first), header_row, first)
     table.line_word = "row"
+    table.above += beside
     return table
 
 

@@ -8,9 +8,9 @@ from contextlib import suppress
 import numpy as np
 
 from heartrelay_client.readers.problems import Notes, quoted
-from heartrelay_client.readers.tables.headers import is_unit
 from heartrelay_client.readers.tables.missing import is_failure, is_missing
 from heartrelay_client.readers.tables.plain import PlainColumn
+from heartrelay_client.readers.tables.spellings import is_unit
 from heartrelay_client.readers.tables.table import Table, table_of
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError

@@ -5,33 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from heartrelay_client.readers.draft import Draft
-from heartrelay_client.readers.problems import NotARecordingError, Notes, listed
+from heartrelay_client.readers.problems import NotARecordingError, Notes, listed, quoted
 from heartrelay_client.readers.tables.details import (
     details_above,
     start_beside,
     stated_start,
 )
-from heartrelay_client.readers.tables.groups import groups_of
-from heartrelay_client.readers.tables.headers import MEASURES, meaning_of
+from heartrelay_client.readers.tables.groups import groups_of, is_lap
+from heartrelay_client.readers.tables.headers import MEASURES, Meaning, meaning_of
+from heartrelay_client.readers.tables.judging import is_numeric
 from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.plain import PlainColumn
+from heartrelay_client.readers.tables.reshaping import reshaped
 from heartrelay_client.readers.tables.roles import (
-    ACTIVITY_LIST,
-    FITABASE,
     OWN,
     Column,
     assign_roles,
     find_column,
-    guess_unnamed,
-    is_numeric,
-    layout_of,
-    value_columns,
 )
+from heartrelay_client.readers.tables.summaries import refuse_summaries
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.readers.tables.time_columns import times_of
 from heartrelay_client.readers.tables.timeline import timeline
 from heartrelay_client.readers.tables.times import Times
 from heartrelay_client.readers.tables.units import read_intervals, read_measurements
+from heartrelay_client.readers.tables.unnamed import guess_unnamed, value_columns
+from heartrelay_client.readers.tables.vendors import FITABASE, vendor_of
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arrays import Floats, Ints
 from heartrelay_shared.basics.errors import InputError
@@ -40,19 +39,29 @@ from heartrelay_shared.basics.plurals import counted
 
 def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[Draft]:
     """The recordings of a table. `kind` names its format, unless the layout is a known one."""
-    layout = layout_of(table)
-    if layout == ACTIVITY_LIST:
-        raise NotARecordingError("is a list of activities, without their readings")
+    vendor = vendor_of(table.header)
+    table, options = reshaped(vendor.translated(table, options), vendor.with_defaults(options))
     roles = assign_roles(table, options)
     guess_unnamed(table, roles)
     if not any(role in MEASURES or role.startswith(OWN) for role in roles):
+        refuse_summaries(table, roles, None)
         raise _no_measurements(table)
-    table, options = _without_empty_rows(table, roles), _with_date_order(table, options)
+    table = _without_empty_rows(table, roles)
     rr_ms, rr_rows = np.empty(0), np.empty(0, np.int64)
     if "rr" in roles:
         rr_ms, rr_rows = read_intervals(table, roles["rr"])
     beat_s = float(np.median(rr_ms[rr_ms > 0])) / 1000 if (rr_ms > 0).any() else None
-    times = times_of(table, roles, options, beat_s)
+    if beat_s is None and "heart_rate" in roles:  # a cart's column for a sensor that it lacks
+        rr_ms, rr_rows = rr_ms[:0], rr_rows[:0]
+    times = None
+    try:
+        times = times_of(table, roles, options, beat_s)
+    finally:  # that it is a list of laps says more than what is unclear about their times
+        if not options.get("use_column"):
+            refuse_summaries(table, roles, times)
+    if "person" in roles and is_lap(table, roles["person"], times):
+        name = quoted(table.header[roles.pop("person").index])
+        table.notes.assumed.append(f"{name} marks laps, not people, as the clock runs on")
     columns = read_measurements(table, roles, times.seconds if times else None, options)
     own = {
         role.removeprefix(OWN): read_numbers(table, column.index)[0]
@@ -67,13 +76,16 @@ def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[D
     unread = tuple(name for index, name in unused.items() if is_numeric(table, index))
     details = details_above(table)
     start = stated_start(details, options)
-    kind = layout or ("RR text" if "rr" in roles and not columns and kind == "table" else kind)
+    kind = table.layout or (
+        "RR text" if "rr" in roles and not columns and kind == "table" else kind
+    )
 
     drafts = []
     for labels, rows in groups_of(table, roles):
         draft = Draft(kind, unread_columns=unread, notes=table.notes.copy())
         draft.person = labels.get("person", details.get("userid"))
-        draft.sport = labels.get("sport", details.get("sport"))
+        draft.sport = labels.get("sport", vendor.sport_in(details))
+        draft.speed_is_settled = options.get("speed_unit") is not None
         if times:
             rows = _timed_rows(table, times, rows, draft.notes)
             if len(rows) == 0:
@@ -94,12 +106,18 @@ def column_of(
     table: Table, name: str | None, options: ReadOptions
 ) -> tuple[Floats | None, Floats] | None:
     """The times, if any, and the plain values of one column."""
-    roles = assign_roles(table, options)
+    roles = assign_roles(replace(table, notes=Notes()), options)  # any numbers will do here
+    vendor = vendor_of(table.header)
+    if vendor.name == FITABASE:
+        roles["person"] = Column(0, Meaning("person", None, exact=True))
     candidates = value_columns(table, roles)
     index = find_column(table, name) if name else candidates[0] if len(candidates) == 1 else None
     if index is None:
         return None
-    table, options = _without_empty_rows(table, roles), _with_date_order(table, options)
+    table, options = _without_empty_rows(table, roles), vendor.with_defaults(options)
+    times = times_of(table, roles, options, None)
+    if "person" in roles and is_lap(table, roles["person"], times):
+        del roles["person"]
     groups = groups_of(table, {"person": roles["person"]} if "person" in roles else {})
     if "person" in roles:
         people = list(dict.fromkeys(labels["person"] for labels, _ in groups))
@@ -109,7 +127,6 @@ def column_of(
         groups = [group for group in groups if group[0]["person"] == person]
     rows = np.concatenate([rows for _, rows in groups])
     values, _ = read_numbers(table, index)
-    times = times_of(table, roles, options, None)
     if times is None:
         return None, values[rows]
     rows, elapsed_s, _ = timeline(times, _timed_rows(table, times, rows, table.notes), table.notes)
@@ -117,6 +134,8 @@ def column_of(
 
 
 def _no_measurements(table: Table) -> InputError:
+    if table.notes.warnings:  # why a column that has the name is not what it seems
+        return NotARecordingError("; ".join(table.notes.warnings))
     named = [(name, meaning_of(name)) for name in table.header]
     if empty := [name for name, meaning in named if meaning and meaning.role in MEASURES]:
         return NotARecordingError(f"has no values under {listed(empty)}")
@@ -125,12 +144,6 @@ def _no_measurements(table: Table) -> InputError:
         f"has no column of heart rate, beat intervals, speed or distance: {found}. "
         "Name one with --use-column heart_rate=HEADER, or by its number"
     )
-
-
-def _with_date_order(table: Table, options: ReadOptions) -> ReadOptions:
-    if layout_of(table) == FITABASE and not options.get("date_order"):
-        return {**options, "date_order": "month-first"}
-    return options
 
 
 def _without_empty_rows(table: Table, roles: dict[str, Column]) -> Table:

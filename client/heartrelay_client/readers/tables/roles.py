@@ -1,59 +1,30 @@
-"""Which column of a table plays which role, and the layouts that are known by their headers."""
+"""Which column of a table plays which role."""
 
-import re
 from dataclasses import dataclass
-from itertools import islice
-
-import numpy as np
 
 from heartrelay_client.readers.problems import listed, quoted
-from heartrelay_client.readers.tables.headers import (
-    MEASURES,
-    Meaning,
-    meaning_of,
-    means,
-    squashed,
-    unit_at_end,
-    words_of,
+from heartrelay_client.readers.tables.headers import MEASURES, Meaning, meaning_of, means
+from heartrelay_client.readers.tables.judging import (
+    disorder,
+    holds_moments,
+    is_numeric,
+    objection,
 )
-from heartrelay_client.readers.tables.missing import is_missing
-from heartrelay_client.readers.tables.numbers import is_empty, read_numbers
-from heartrelay_client.readers.tables.separators import SPACES
+from heartrelay_client.readers.tables.numbers import is_empty
+from heartrelay_client.readers.tables.spellings import squashed, unit_at_end, words_of
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.recordings.read_options import COLUMN_ROLES, QUANTITIES, ReadOptions
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.model.channels import BUILT_IN
 
-FITABASE, ACTIVITY_LIST = "Fitabase CSV", "list of activities"
 OWN = "own "
 """Before its name, this makes the role of a user's own channel."""
-_LAYOUTS = {
-    FITABASE: {"id", "time", "value"},
-    ACTIVITY_LIST: {"activityid", "activitydate", "elapsedtime"},  # in Strava's export
-    "Actiheart": {"bpm", "max1", "min1"},
-    "Polar Flow CSV": {"samplerate", "time", "hrbpm"},
-    "Polar sensor logger": {"phonetimestamp"},
-}
-_NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[^\d:]*")
-_SAYS_NOTHING = re.compile(r"|values?|data|x|y|v[12]|intervals?(ms|s)?|ms|s")
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     meaning: Meaning
-
-
-def layout_of(table: Table) -> str | None:
-    names = set(map(squashed, table.header))
-    return next(
-        (
-            layout
-            for layout, needed in _LAYOUTS.items()
-            if needed == names - {""} or (needed < names and layout != FITABASE)
-        ),
-        None,
-    )
 
 
 def find_column(table: Table, name: str) -> int | None:
@@ -72,7 +43,14 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
     for index, name in enumerate(table.header):
         meaning = meaning_of(name)
         if meaning and index not in taken and not is_empty(table.columns[index]):
-            rivals.setdefault(meaning.role, []).append(Column(index, meaning))
+            if meaning.role in MEASURES and not (
+                meaning.exact or is_numeric(table, index) or ":" in table.columns[index][0]
+            ):
+                continue  # such as "HR sensor"
+            if reason := objection(table, index, meaning):
+                table.notes.warnings.append(reason)
+            else:
+                rivals.setdefault(meaning.role, []).append(Column(index, meaning))
     for role, displaced in (("time", "elapsed"), ("speed", "pace"), ("pace", "speed")):
         if role in chosen:
             rivals.pop(displaced, None)
@@ -87,8 +65,14 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
         roles.setdefault("sport", roles.pop("activity"))
     if label := roles.pop("id", None):
         different = len(set(table.columns[label.index]))
-        if layout_of(table) == FITABASE or 1 < different < len(table.lines) * 0.7:
+        if 1 < different < len(table.lines) * 0.7:
             roles.setdefault("person", label)
+    if not {"time", "elapsed"} & roles.keys():
+        taken = {column.index for column in roles.values()}
+        for index, cells in enumerate(table.columns):
+            if index not in taken and len(table.columns) > 1 and holds_moments(cells):
+                roles["time"] = Column(index, Meaning("time", None, exact=False))
+                break
     return roles
 
 
@@ -134,8 +118,10 @@ def _best(table: Table, rivals: list[Column]) -> Column:
     def rank(column: Column) -> tuple[bool, bool]:
         return column.meaning.exact, column.meaning.unit is not None
 
+    role = rivals[0].meaning.role
+    if role in ("time", "elapsed") and len(rivals) > 1:
+        rivals = most_orderly(table, rivals)
     best = max(rivals, key=rank)
-    role = best.meaning.role
     if role in ("heart_rate", "rr"):
         tied = [column for column in rivals if column.meaning.exact == best.meaning.exact]
         if role == "rr" and best.meaning.exact:
@@ -149,57 +135,12 @@ def _best(table: Table, rivals: list[Column]) -> Column:
     return best
 
 
-def is_numeric(table: Table, index: int) -> bool:
-    """Whether most of a column's first cells are numbers."""
-    first = list(islice((cell for cell in table.columns[index] if not is_missing(cell)), 9))
-    return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in first) > len(first)
-
-
-def _could_be_times(table: Table, index: int) -> bool:
-    if not is_numeric(table, index):
-        return ":" in table.columns[index][0]
-    steps = np.diff(read_numbers(table, index)[0])
-    return bool((steps < 0).sum() <= len(steps) / 20)
-
-
-def value_columns(table: Table, roles: dict[str, Column]) -> list[int]:
-    """The numeric columns that are neither times, labels nor row numbers.
-
-    Of two columns without a header, a first that never falls is the time, and joins `roles`.
-    """
-    if table.header == ["", ""] and not roles and _could_be_times(table, 0):
-        roles["time"] = Column(0, Meaning("time", None, exact=False))
-    labels = ("elapsed", "time", "date", "day", "person", "run", "sport")
-    taken = {roles[role].index for role in labels if role in roles}
-    found = [i for i in range(len(table.header)) if i not in taken and is_numeric(table, i)]
-    if len(found) > 1 and re.fullmatch(r"|unnamed0|index|id|i|n|row", squashed(table.header[0])):
-        return [index for index in found if index > 0 or not any(table.header)]
-    return found
-
-
-def guess_unnamed(table: Table, roles: dict[str, Column]) -> None:
-    """Give a role to a lone column whose header says nothing, if its values leave no doubt."""
-    if roles.keys() & set(MEASURES):
-        return
-    if table.separator == SPACES and len(table.header) == 2 and not roles:
-        table.header = ["", ""]  # a title of two words looks like a header
-    found = value_columns(table, roles)
-    if len(found) != 1:
-        return
-    name = table.header[found[0]]
-    is_title = len(table.header) == 1 and " " in name and not re.search(r"[(\[]", name)
-    if not (_SAYS_NOTHING.fullmatch(squashed(name)) or is_title):
-        return
-    if layout_of(table) == FITABASE:
-        roles["heart_rate"] = Column(found[0], Meaning("heart_rate", "bpm", exact=True))
-        return
-    values, _ = read_numbers(table, found[0])
-    values = values[~np.isnan(values) & (values != 0)]
-    if len(values) == 0 or (values < 0).mean() > 0.05:
-        return
-    for role, low, high in (("heart_rate", 25, 230), ("rr", 230, 2500), ("rr", 0.23, 2.5)):
-        if low <= np.median(values) <= high:
-            roles[role] = Column(found[0], Meaning(role, None, exact=False))
-            what = "heart rates" if role == "heart_rate" else "beat intervals"
-            table.notes.assumed.append(f"the values are {what}, judging by their size")
-            return
+def most_orderly(table: Table, clocks: list[Column]) -> list[Column]:
+    """Those that run on, as a running total does and a row's duration or a lap's time does not."""
+    scores = [disorder(table.columns[column.index]) for column in clocks]
+    # Dates and times of day turn over, and rows with dates may come in any order.
+    scores = [
+        0 if holds_moments(table.columns[c.index]) and c.meaning.role == "time" else score
+        for c, score in zip(clocks, scores, strict=True)
+    ]
+    return [column for column, score in zip(clocks, scores, strict=True) if score == min(scores)]

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from heartrelay_client.readers.problems import NotARecordingError
-from heartrelay_client.readers.tables.headers import MEASURES, is_unit, meaning_of
+from heartrelay_client.readers.tables.headers import MEASURES, meaning_of
 from heartrelay_client.readers.tables.missing import is_missing
+from heartrelay_client.readers.tables.spellings import is_unit
 from heartrelay_client.readers.tables.table import MOST_COLUMNS, Row
 
 _VALUE = re.compile(
@@ -41,9 +42,31 @@ def header_score(row: Row) -> tuple[int, int]:
     return len(roles.intersection(MEASURES)), len(roles)
 
 
-def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell.strip(" -–—")]  # a dash stands for no unit
-    return 2 * sum(map(is_unit, cells)) >= len(cells) and all(len(cell) < 16 for cell in cells)
+def _is_units(row: Row, header: Row) -> bool:
+    """Carts have many units of their own, so only those under known headers are judged."""
+    under = [cell for cell, name in zip(row, header, strict=False) if meaning_of(name)] or row
+    cells = [cell for cell in under if cell.strip(" -–—")]  # a dash stands for no unit
+    if not cells:
+        return not any(map(_VALUE.match, row))
+    has_values = any(_VALUE.match(cell) and not cell.strip().startswith("1/") for cell in cells)
+    return not has_values and 3 * sum(map(is_unit, cells)) >= len(cells)
+
+
+def details_beside(rows: list[Row]) -> int:
+    """How many columns at the left hold details of the test, as COSMED's carts write them."""
+    top = next((index for index, row in enumerate(rows[:5]) if header_score(row)[0]), None)
+    if top is None or len(rows) < top + 4:
+        return 0
+    meanings = list(map(meaning_of, rows[top][:40]))
+    clocks = [i for i, m in enumerate(meanings) if m and m.exact and m.role in ("time", "elapsed")]
+    left = max((index for index in clocks if index < len(rows[top + 1])), default=0)
+    labels = [row[0].strip() for row in rows[top:] if row and row[0].strip()]
+    if left < 2 or len(labels) < 3 or any(map(_VALUE.match, labels)):
+        return 0
+    if len(set(labels)) < 0.8 * len(labels) or (meanings[0] and not labels[0].endswith(":")):
+        return 0
+    ends_early = not "".join(rows[-1][:left]).strip()
+    return left if ends_early or not _VALUE.match(rows[top + 1][left]) else 0
 
 
 def find_header(rows: list[Row], required: bool = True) -> tuple[int | None, int]:
@@ -65,11 +88,10 @@ def find_header(rows: list[Row], required: bool = True) -> tuple[int | None, int
         if index > data[0] and all(map(is_missing, row)):
             continue
         first = index + 1
-        if below not in in_data or rows[below][0].startswith("1/"):
-            if _is_units(rows[below]):
-                first = below + 1
-            elif not is_remark(rows[below]) and not any(header_score(row)):
-                continue
+        if _is_units(rows[below], row):
+            first = below + 1
+        elif not (below in in_data or is_remark(rows[below]) or any(header_score(row))):
+            continue
         adjacent = below in in_data or first > index + 1
         fits = len(row) == width and not is_remark(row)
         # A row of words below many rows of data is a stray one.
@@ -92,8 +114,9 @@ def column_names(rows: list[Row], header_row: int | None, first: int) -> list[st
         if first > header_row + 1:
             for index, unit in enumerate(rows[first - 1][: len(names)]):
                 meaning = meaning_of(names[index])
-                if is_unit(unit) and not (meaning and meaning.unit):
-                    names[index] += f" ({unit.strip(' ()[]')})"
+                unit = re.sub(r"^/", "1/", unit.strip(" ()[]"))
+                if (is_unit(unit) or "%" in unit) and not (meaning and meaning.unit):
+                    names[index] += f" ({unit})"
         start = [row for row in rows[first : first + 3] if len(row) == len(names) + 1 and row[-1]]
         if [row[0] for row in start] == ["1", "2", "3"]:  # R gives its row numbers no name
             names.insert(0, "")

@@ -42,9 +42,14 @@ def find_separator(lines: list[str]) -> str:
     marks = [mark for mark in "\t;|," if mark in text]
     scores = {}
     for mark in (*marks, _NONE, SPACES):
-        rows = split_rows(lines[:60], mark, sample=True)
+        rows = split_rows(lines, mark, sample=True)
         header_row, _ = find_header(rows, required=False)
-        if header_row is not None and (len(rows[header_row]) > 1 or mark == _NONE):
+        # A title splits into words, where the rows below it do not.
+        splits = (
+            header_row is not None
+            and min(len(rows[header_row]), max(map(len, rows[header_row + 1 :]))) > 1
+        )
+        if header_row is not None and (splits or mark == _NONE):
             scores[mark] = header_score(rows[header_row])
             if scores[mark][1] > 2:
                 break

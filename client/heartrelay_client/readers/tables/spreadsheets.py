@@ -1,17 +1,18 @@
 """The sheets of Excel and OpenDocument workbooks, as rows of text."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from datetime import timedelta
 
 from heartrelay_client.readers.archives import Archive
 from heartrelay_client.readers.limits import MB, MOST_BYTES_IN_MEMORY
+from heartrelay_client.readers.opening import Source
 from heartrelay_client.readers.problems import UnsafeError
-from heartrelay_client.readers.tables.table import MOST_COLUMNS, Row
+from heartrelay_client.readers.tables.table import MOST_CELLS, MOST_COLUMNS, Row
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
 from heartrelay_shared.basics.errors import InputError
 
-MOST_CELLS = 30_000_000
 MOST_ROWS = 2**20
 
 
@@ -40,6 +41,14 @@ def sheets_of(archive: Archive) -> list[tuple[str, list[Row]]]:
         if "Entities" in type(cause).__name__:
             raise UnsafeError("declares XML entities, which are refused as unsafe") from error
         raise InputError(f"is not a readable Excel workbook: {cause}") from error
+
+
+def xml_sheets_of(source: Source) -> list[tuple[str, list[Row]]]:
+    """The sheets of Excel's older XML format, which Cortex's metabolic carts write."""
+    handler = _ExcelXml()
+    if damage := parse_xml(source, handler):
+        raise InputError(damage)
+    return handler.sheets
 
 
 def _excel_sheets(archive: Archive) -> Iterator[tuple[str, list[Row]]]:
@@ -121,6 +130,34 @@ class _OpenDocument(XmlHandler):
             self._empty_rows = 0
         elif tag == "table":
             self.sheets.append((self._name, _evened(self._rows)))
+
+
+class _ExcelXml(XmlHandler):
+    def __init__(self) -> None:
+        self.sheets: list[tuple[str, list[Row]]] = []
+        self._rows: list[Row] = [[]]
+        self._name, self._merged, self._cells = "", 0, 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "Worksheet":
+            self._name, self._rows = attributes.get("ss:Name", ""), [[]]
+        elif tag == "Row":
+            self._rows.append([])
+            self._merged = 0
+        elif tag == "Cell":
+            row = self._rows[-1]
+            place = max(_repeats(attributes.get("ss:Index", "")), len(row) + self._merged + 1)
+            self._merged = _repeats(attributes.get("ss:MergeAcross", "0"))
+            more = min(place, MOST_COLUMNS) - len(row)
+            row += [""] * more
+            self._cells += more
+        _refuse_vast(self._cells, len(self._rows))
+
+    def end(self, tag: str, text: str) -> None:
+        if tag == "Data" and self._rows[-1]:
+            self._rows[-1][-1] = re.sub(r"^1899-12-3\dT", "", text)  # a time without a date
+        elif tag == "Worksheet":
+            self.sheets.append((self._name, _evened(self._rows[1:])))
 
 
 def _repeats(text: str) -> int:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from heartrelay_client.readers.problems import Notes
+from heartrelay_client.readers.problems import Notes, UnsafeError
 
 Row = list[str]
 MOST_COLUMNS = 2000
+MOST_CELLS = 30_000_000
 
 
 @dataclass
@@ -25,6 +26,10 @@ class Table:
     separator: str = ""
     line_word: str = "line"
     notes: Notes = field(default_factory=Notes)
+    name: str = ""
+    """The file's, which may tell what a column without a name holds."""
+    layout: str | None = None
+    """Whose layout it has, if a known one."""
 
     def only(self, column: int, cells: Sequence[str]) -> "Table":
         """A table of one column with other cells, which shares this one's places and notes."""
@@ -33,6 +38,25 @@ class Table:
     def place(self, row: int, column: int) -> str:
         name = self.header[column][:60] or column + 1
         return f"{self.line_word} {self.lines[row]}, column {name!r}"
+
+
+def refuse_vast(cells: int, columns: int = 0) -> None:
+    if cells > MOST_CELLS or columns > MOST_COLUMNS:
+        raise UnsafeError(f"is past the limit of {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns")
+
+
+def table_of_entries(entries: Sequence[dict[str, str]], like: Table | None = None) -> Table:
+    """The table of entries that each name their cells. `like` is the table that they came from."""
+    names = list(dict.fromkeys(name for entry in entries for name in entry))[:MOST_COLUMNS]
+    refuse_vast(len(names) * len(entries))
+    return replace(
+        like or Table([], [], [], separator=","),
+        header=names,
+        columns=[[entry.get(name, "") for entry in entries] for name in names],
+        lines=range(1, len(entries) + 1),
+        restarts=[],
+        line_word="entry",
+    )
 
 
 def table_of(header: list[str], rows: Sequence[Sequence[object]]) -> Table:

@@ -23,6 +23,8 @@ def timeline(times: Times, rows: Ints, notes: Notes) -> tuple[Ints, Floats, date
     seconds = times.seconds[rows]
     if times.kind == "elapsed":
         return rows, seconds, None
+    if times.kind == "counted":
+        return rows, np.arange(len(rows)) * times.seconds[:2].max(), None
     if times.kind == "clock":
         seconds = _unwrapped(seconds, times.period_s)
     dated = times.kind == "dated"

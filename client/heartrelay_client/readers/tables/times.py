@@ -12,9 +12,10 @@ import numpy as np
 from heartrelay_client.readers.draft import seconds_of
 from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.tables.dates import possible_days
-from heartrelay_client.readers.tables.headers import Meaning, unit_named
+from heartrelay_client.readers.tables.headers import Meaning
 from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.numbers import read_numbers
+from heartrelay_client.readers.tables.spellings import unit_named
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arrays import Floats
@@ -38,8 +39,8 @@ _TIME = re.compile(
 class Times:
     seconds: Floats
     """NaN where a row has no time."""
-    kind: Literal["elapsed", "clock", "dated"]
-    """Counted from the start, from an unknown midnight, or from the beginning of 1970."""
+    kind: Literal["elapsed", "counted", "clock", "dated"]
+    """Since the start, by counting rows, since an unknown midnight, or since 1970 began."""
     zone: tzinfo | None = None
     """None for the time on a local clock, which daylight saving moves."""
     period_s: float = DAY_S
@@ -61,6 +62,8 @@ def read_times(
             moments = list(map(datetime.fromisoformat, cells))
             if len({time.tzinfo is None for time in moments}) == 1:
                 return Times(np.array(list(map(seconds_of, moments))), "dated", moments[0].tzinfo)
+    if meaning.unit in ("min", "hhmm"):  # 12:30 under "min" starts with its minutes
+        unit = "s" if meaning.unit == "min" and not options.get("time_unit") else "min"
     return _from_text(table, column, meaning, unit, options)
 
 

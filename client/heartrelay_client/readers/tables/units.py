@@ -1,4 +1,4 @@
-"""A table's measurements in SI units. A unit that changes the speed is never guessed silently."""
+"""A table's measurements in SI units."""
 
 import re
 from collections.abc import Callable
@@ -8,27 +8,22 @@ import numpy as np
 
 from heartrelay_client.readers.beats import is_in_seconds
 from heartrelay_client.readers.draft import AUXILIARY
+from heartrelay_client.readers.hearts import usual_value
 from heartrelay_client.readers.motion import (
     METRES,
-    METRES_PER_SECOND,
-    distance_along,
-    speed_from_distance,
 )
 from heartrelay_client.readers.problems import quoted
-from heartrelay_client.readers.tables.headers import unit_named
-from heartrelay_client.readers.tables.numbers import read_numbers
-from heartrelay_client.readers.tables.plain import PlainColumn
-from heartrelay_client.readers.tables.roles import Column, is_numeric
+from heartrelay_client.readers.tables.judging import has_several_beats, is_numeric
+from heartrelay_client.readers.tables.roles import Column
+from heartrelay_client.readers.tables.speeds import note_unit, read_motion, read_with_unit
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arrays import Floats, Ints
 from heartrelay_shared.basics.errors import InputError
 
-_PACE = re.compile(r"\s*(?:(\d{1,3}):)?(\d{1,4})[:'′’](\d\d(?:[.,]\d+)?)[\"″”']*(\D*)")
-_PACE_UNITS = ("min/km", "min/mi")
 _CONVERSIONS: dict[str, dict[str | None, Callable[[Floats], Floats]]] = {
     "power": {"kW": lambda kilowatts: kilowatts * 1000},
-    "cadence": {},
+    "cadence": {"Hz": lambda hertz: hertz * 60},
     "incline": {"degrees": lambda angle: 100 * np.tan(np.radians(angle))},
     "temperature": {"F": lambda heat: (heat - 32) / 1.8, "K": lambda heat: heat - 273.15},
 }
@@ -40,42 +35,47 @@ def read_measurements(
     """The columns of a `Draft`, for all the table's rows."""
     columns = {}
     if "heart_rate" in roles:
-        columns["heart_rate"] = _read(table, roles["heart_rate"])[0]
+        rate, unit = read_with_unit(table, roles["heart_rate"])
+        in_hertz = unit == "Hz" and (usual_value(rate) or 0) < 5
+        columns["heart_rate"] = (rate * 60).round() if in_hertz else rate
     for role in AUXILIARY:
         if role in roles and is_numeric(table, roles[role].index):
-            columns[role] = _read(table, roles[role])[0]
+            columns[role] = read_with_unit(table, roles[role])[0]
     for role, conversions in _CONVERSIONS.items():
         if role in roles and (found := _read_if_numbers(table, roles[role])):
             values, unit = found
             columns[role] = conversions[unit](values) if unit in conversions else values
             if unit in conversions:
-                _note_unit(table, roles[role], unit, "")
+                note_unit(table, roles[role], unit, "")
     if "confidence" in roles and is_numeric(table, roles["confidence"].index):
         columns["confidence"] = _confidence(table, roles["confidence"])
     if "altitude" in roles:
-        altitude, unit = _read(table, roles["altitude"])
+        altitude, unit = read_with_unit(table, roles["altitude"])
         columns["altitude"] = altitude * METRES[unit or "m"]
-        _note_unit(table, roles["altitude"], unit, "m")
+        note_unit(table, roles["altitude"], unit, "m")
     if "latitude" in roles and "longitude" in roles:
-        angles = np.array([_read(table, roles[role])[0] for role in ("latitude", "longitude")])
+        angles = np.array(
+            [read_with_unit(table, roles[role])[0] for role in ("latitude", "longitude")]
+        )
+        if roles["latitude"].meaning.unit == "rad":
+            angles = np.degrees(angles)
         in_semicircles = (abs(angles) > 1000).sum() > (abs(angles) <= 360).sum()
         columns["latitude"], columns["longitude"] = angles * (180 / 2**31 if in_semicircles else 1)
-    return columns | _motion(table, roles, columns, seconds, options)
+    return columns | read_motion(table, roles, columns, seconds, options)
 
 
 def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
     """Beat intervals in ms, and the row of each: loggers put a second's beats in one cell."""
     cells = table.columns[column.index]
     rows = np.arange(len(cells))
-    several = re.compile(r"\d{3}[ |;/:]+\d{3}|\.\d+[ |;/:]+\d|\d{3},\s?\d{3,4}\]")
-    if len(table.header) > 1 and several.search("\n".join(cells[:2000])):
+    if has_several_beats(table, column.index):
         beats = [re.findall(r"[\d.]+", cell) for cell in cells]
         rows = rows.repeat(list(map(len, beats)))
         flat = [beat for cell in beats for beat in cell]
         lines = [table.lines[row] for row in rows.tolist()]
         table = replace(table.only(column.index, flat), lines=lines)
         column = replace(column, index=0)
-    values, stated = _read(table, column)
+    values, stated = read_with_unit(table, column)
     unit = "s" if is_in_seconds(values) else "ms"
     if stated not in (None, unit):
         name = quoted(table.header[column.index])
@@ -84,144 +84,19 @@ def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
     return (values * 1000).round(6) if unit == "s" else values, rows
 
 
-def _read(table: Table, column: Column) -> tuple[Floats, str | None]:
-    values, typed = read_numbers(table, column.index)
-    return values, unit_named(column.meaning.role, typed or "") or column.meaning.unit
-
-
 def _read_if_numbers(table: Table, column: Column) -> tuple[Floats, str | None] | None:
     """A column that few commands need is no reason to refuse the table."""
     try:
-        return _read(table, column)
+        return read_with_unit(table, column)
     except InputError as error:
         table.notes.warnings.append(f"left out the {column.meaning.role}: {error}")
         return None
 
 
-def _note_unit(table: Table, column: Column, stated: str | None, default: str) -> None:
-    if stated != default:
-        how = f"is in {stated}" if stated else f"names no unit: taken to be in {default}"
-        table.notes.assumed.append(f"{quoted(table.header[column.index])} {how}")
-
-
 def _confidence(table: Table, column: Column) -> Floats:
-    values, _ = _read(table, column)
+    values, _ = read_with_unit(table, column)
     highest = np.nanmax(values, initial=0)
     full = next((scale for scale in (1, 3, 5, 10) if highest <= scale), 100)
     if full > 1:
         table.notes.assumed.append(f"confidence runs from 0 to {full}")
     return np.where(values >= 0, values / full, np.nan).clip(max=1)
-
-
-def _read_pace(table: Table, column: Column) -> tuple[Floats, str | None]:
-    """Numbers, of which any written as 5:30 are turned to minutes."""
-    cells = table.columns[column.index]
-    if isinstance(cells, PlainColumn) or not re.search("[:'′’]", "".join(cells)):
-        return _read(table, column)
-    minutes, unit = {}, column.meaning.unit
-    for cell in set(cells):
-        if found := _PACE.fullmatch(cell):
-            value = int(found[1] or 0) * 60 + int(found[2]) + float(found[3].replace(",", ".")) / 60
-            # A spreadsheet takes 5:30 for a time of day, and saves it as 05:30:00.
-            minutes[cell] = f"{value / 60 if value >= 120 and found[1] else value:.12f}"
-            unit = unit_named("pace", found[4]) or unit
-    plain = [minutes.get(cell, cell) for cell in cells]
-    return read_numbers(table.only(column.index, plain), 0)[0], unit and unit.replace("s/", "min/")
-
-
-def _to_speed(values: Floats, unit: str) -> Floats:
-    if unit in METRES_PER_SECOND:
-        return values * METRES_PER_SECOND[unit]
-    time, length = unit.split("/")
-    seconds = values * (60 if time == "min" else 1)
-    # Watches show a pace of 0:00 while standing still.
-    return np.divide(METRES[length], seconds, out=seconds * 0, where=seconds != 0)
-
-
-def _motion(
-    table: Table,
-    roles: dict[str, Column],
-    columns: dict[str, Floats],
-    seconds: Floats | None,
-    options: ReadOptions,
-) -> dict[str, Floats]:
-    """Speed and distance. Either, or the positions, can settle the unit of the other."""
-    found = {}
-    reference = None
-    if seconds is not None and "latitude" in columns:
-        along = distance_along(columns["latitude"], columns["longitude"])
-        reference = speed_from_distance(seconds, along)
-    distance, distance_unit = (
-        _read(table, roles["distance"]) if "distance" in roles else (None, None)
-    )
-    distance_unit = distance_unit or options.get("distance_unit")
-    rates = [roles[role] for role in ("speed", "pace") if role in roles]
-    if distance is not None and distance_unit:
-        found["distance"] = distance * METRES[distance_unit]
-        _note_unit(table, roles["distance"], distance_unit, "m")
-        if seconds is not None:
-            reference = speed_from_distance(seconds, found["distance"])
-    if rates:
-        column = max(rates, key=lambda rate: rate.meaning.unit is not None)
-        found["speed"] = reference = _speed(table, column, reference, options)
-    if distance is not None and not distance_unit:
-        unit = _distance_unit(table, roles["distance"], distance, seconds, reference)
-        if unit:
-            found["distance"] = distance * METRES[unit]
-    return found
-
-
-def _speed(table: Table, column: Column, reference: Floats | None, options: ReadOptions) -> Floats:
-    values, unit = _read_pace(table, column)
-    name, is_pace = quoted(table.header[column.index]), column.meaning.role == "pace"
-    possible = _PACE_UNITS if is_pace else tuple(METRES_PER_SECOND)
-    given = options.get("speed_unit")
-    unit = unit or (given if given in possible or not is_pace else None)
-    if unit:
-        _note_unit(table, column, unit, "m/s")
-        return _to_speed(values, unit)
-    if not (values > 0).any():
-        return values
-    unit = _matching({each: _to_speed(values, each) for each in possible}, reference)
-    if unit is None:
-        choices = " or ".join(f"--speed-unit {each}" for each in possible)
-        raise InputError(f"column {name} names no unit. Give it with {choices}")
-    table.notes.warnings.append(
-        f"column {name} names no unit; {unit} is used, as it agrees with the distance covered. "
-        "--speed-unit overrides this"
-    )
-    return _to_speed(values, unit)
-
-
-def _distance_unit(
-    table: Table, column: Column, values: Floats, seconds: Floats | None, reference: Floats | None
-) -> str | None:
-    name = quoted(table.header[column.index])
-    if seconds is None:
-        in_metres = np.nanmax(values, initial=0) >= 400  # no run is 400 km long
-    else:
-        rate = speed_from_distance(seconds, values)
-        if unit := _matching({each: rate * METRES[each] for each in ("m", "km", "mi")}, reference):
-            table.notes.assumed.append(f"{name} is in {unit}, which agrees with the speed")
-            return unit
-        in_metres = (rate > 0).any() and 0.5 < np.nanmean(rate) < 20
-    if reference is not None or not (values > 0).any():
-        table.notes.dropped.append(f"column {name}, which names no unit: see --distance-unit")
-        return None
-    if not in_metres:
-        raise InputError(f"column {name} names no unit. Give it with --distance-unit km, mi or m")
-    table.notes.warnings.append(
-        f"column {name} names no unit; its size suggests metres. --distance-unit overrides this"
-    )
-    return "m"
-
-
-def _matching(speeds: dict[str, Floats], reference: Floats | None) -> str | None:
-    """The unit whose mean speed is within 15% of the reference's. Units differ by 60% or more."""
-    if reference is None:
-        return None
-    for unit, speed in speeds.items():
-        both = ~np.isnan(speed + reference)
-        if abs(speed[both].sum() - reference[both].sum()) < 0.15 * reference[both].sum():
-            return unit
-    return None

@@ -1,0 +1,160 @@
+"""Tables of other shapes, brought to a row for each time and a column for each quantity."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from heartrelay_client.readers.problems import NotARecordingError, listed
+from heartrelay_client.readers.tables.headers import MEASURES, Meaning, meaning_of, means
+from heartrelay_client.readers.tables.judging import first_cells, holds_moments, is_numeric
+from heartrelay_client.readers.tables.numbers import numbers_in
+from heartrelay_client.readers.tables.roles import find_column
+from heartrelay_client.readers.tables.spellings import squashed, words_of
+from heartrelay_client.readers.tables.table import Table, table_of_entries
+from heartrelay_client.readers.tables.times import read_times
+from heartrelay_client.recordings.read_options import QUANTITIES, ReadOptions
+from heartrelay_shared.basics.errors import InputError
+
+_KEYS = ("elapsed", "time", "date", "day", "person", "id", "run", "sport")
+_VALUE = re.compile(r"|values?|val|reading|measurement|result|quantity|qty|wert|valeur|valor")
+_MOST_LABELS = 500
+
+
+def reshaped(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    for reshape in (_from_start_and_rate, _from_lists, _from_long):
+        if (usual := reshape(table, options)) is not None:
+            # A column that the user named for its values may have become several.
+            chosen = options.get("use_column") or ()
+            left = [c for c in chosen if find_column(usual, c.partition("=")[2]) is not None]
+            return usual, {**options, "use_column": left}
+    return table, options
+
+
+def merged(entries: Iterable[dict[str, str]], keys: list[str]) -> list[dict[str, str]]:
+    """Join the entries that agree in `keys`, unless that would overwrite a reading."""
+    rows: list[dict[str, str]] = []
+    latest: dict[tuple[str | None, ...], dict[str, str]] = {}
+    for entry in entries:
+        key = tuple(map(entry.get, keys))
+        row = latest.get(key)
+        if row is None or any(name in row and name not in keys for name in entry):
+            rows.append(row := {})
+            latest[key] = row
+        row |= entry
+    return rows
+
+
+def _from_long(table: Table, options: ReadOptions) -> Table | None:
+    """From a long table, in which one column names what another measures."""
+    meanings = [meaning_of(name) for name in table.header]
+    if len(meanings) < 2 or any(each and each.exact and each.role in MEASURES for each in meanings):
+        return None
+    free = [index for index, each in enumerate(meanings) if not (each and each.role in _KEYS)]
+    names = list(map(squashed, table.header))
+    values = [i for i in free if _VALUE.fullmatch(names[i]) and is_numeric(table, i)]
+    for index in range(len(names)) if values else ():
+        if is_numeric(table, index) or len(labels := set(table.columns[index])) > _MOST_LABELS:
+            continue
+        if wanted := {label for label in labels if _is_read(label, options)}:
+            return _pivot(table, index, values[-1], wanted)
+    return None
+
+
+def _is_read(label: str, options: ReadOptions) -> bool:
+    meaning = meaning_of(label)
+    if meaning and (meaning.exact or meaning.role == "heart_rate"):
+        return meaning.role in (*QUANTITIES, *MEASURES, "longitude") and len(label.strip()) > 1
+    return any(means(label, channel) for channel in options.get("channels") or ())
+
+
+def _pivot(table: Table, label: int, value: int, wanted: set[str]) -> Table:
+    keys = {
+        name: column
+        for index, (name, column) in enumerate(zip(table.header, table.columns, strict=True))
+        if index != label and (meaning := meaning_of(name)) and meaning.role in _KEYS
+    }
+    if not any((meaning := meaning_of(name)) and meaning.role in _KEYS[:3] for name in keys):
+        others = [cells for i, cells in enumerate(table.columns) if i not in (label, value)]
+        clocks = list(filter(holds_moments, others))
+        if clock := (clocks or (others if not any(table.header) else []))[:1]:
+            keys["time"] = clock[0]
+    names = list(map(squashed, table.header))
+    units = next((table.columns[names.index(n)] for n in ("unit", "units") if n in names), None)
+    labels = table.columns[label]
+    entries = (
+        {name: column[row] for name, column in keys.items()}
+        | {f"{kind} ({units[row]})" if units and units[row] else kind: table.columns[value][row]}
+        for row, kind in enumerate(labels)
+        if kind in wanted
+    )
+    wide = table_of_entries(merged(entries, list(keys)), like=table)
+    wide.notes.assumed.append(
+        f"a column names what each row measures: read {listed(sorted(wanted))}"
+    )
+    if others_named := sorted(set(labels) - wanted - {""}):
+        wide.notes.dropped.append(f"rows of other kinds: {listed(others_named)}")
+    return wide
+
+
+def _from_lists(table: Table, options: ReadOptions) -> Table | None:
+    """From Withings' rows: a start, then a list of durations and a list of values."""
+    if list(map(squashed, table.header)) != ["start", "duration", "value"]:
+        return None
+    if not "".join(first_cells(table.columns[2], 1)).startswith("["):
+        return None
+    words = words_of(table.name)
+    if words[:1] == ["raw"] and "hr" not in words:  # one layout serves steps, sleep and the rest
+        raise NotARecordingError("is a Withings file, but not of heart rate")
+    starts = read_times(table, 0, Meaning("time", None, exact=True), options).seconds
+    lists = [[re.findall(r"[^\[\],;\s]+", cell) for cell in cells] for cells in table.columns[1:]]
+    counts = np.array(list(map(len, lists[1])))
+    if (uneven := np.flatnonzero(counts != list(map(len, lists[0])))).size:
+        raise InputError(f"{table.place(uneven[0], 2)}: has not one value for each duration")
+    durations, values = ([cell for cells in each for cell in cells] for each in lists)
+    lasted = np.nan_to_num(numbers_in("duration", durations, table.notes))
+    before = np.append(0, lasted.cumsum())
+    times = (starts - before[counts.cumsum() - counts]).repeat(counts) + before[:-1]
+    order = np.argsort(times, kind="stable").tolist()
+    lines = np.repeat(table.lines, counts)[order].tolist()
+    columns = [[f"{time:.3f}" for time in times[order]], [values[row] for row in order]]
+    header = ["time (s)", "heart rate" if "hr" in words else "value"]
+    return replace(table, header=header, columns=[*columns], lines=lines, layout="Withings CSV")
+
+
+def _from_start_and_rate(table: Table, options: ReadOptions) -> Table | None:
+    """From Empatica's files: the start, then the rate in Hz or the word IBI, then the values."""
+    if len(table.header) > 2 or (any(table.header) and squashed(table.header[-1]) != "ibi"):
+        return None
+    rows = [row for row in (*table.above[-1:], table.header) if any(row)][-1:]
+    rows += map(list, zip(*(column[:3] for column in table.columns), strict=True))
+    first = rows[0][0].strip()
+    if not re.fullmatch(r"1\d{9}(\.\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?", first):
+        return None
+    cell = Table(["start"], [[first + "Z" * (":" in first)]], [1])
+    start = read_times(cell, 0, Meaning("time", "s", exact=True), options).seconds[0]
+    top = int(rows[0][0] is table.columns[0][0])  # whether the start is among the rows
+    if len(rows[0]) == 2 and squashed(rows[0][1]) == "ibi":
+        offsets = numbers_in("time", table.columns[0][top:], table.notes)
+        name, skipped = "IBI", top
+    elif (
+        len(table.header) == 1
+        and top
+        and len(rows) > 2
+        and re.fullmatch(r"\d\d?(\.0*)?", rows[1][0])
+    ):
+        if float(rows[1][0]) != 1:  # skin conductance and temperature at 4 Hz, pulse wave at 64
+            raise NotARecordingError("is an Empatica signal, but neither HR nor IBI")
+        offsets, name, skipped = np.arange(len(table.lines) - 2.0), "heart rate", 2
+    else:
+        return None
+    if len(offsets) == 0:
+        raise NotARecordingError("has no rows of numbers")
+    return replace(
+        table,
+        header=["time (s)", name],
+        columns=[[f"{start + offset:.6f}" for offset in offsets], table.columns[-1][skipped:]],
+        lines=table.lines[skipped:],
+        layout="Empatica E4",
+    )
