@@ -38,6 +38,9 @@ if TYPE_CHECKING:
     from heartrelay_server.study.administration import init_study as init_study
     from heartrelay_server.study.administration import invite as invite
     from heartrelay_server.study.administration import set_limit as set_limit
+    from heartrelay_server.study.authority_apart import init_authority as init_authority
+    from heartrelay_server.study.authority_apart import require_authority as require_authority
+    from heartrelay_server.study.authority_apart import sign_invitations as sign_invitations
     from heartrelay_server.study.backups import back_up_study as back_up_study
     from heartrelay_server.study.backups import restore_study as restore_study
     from heartrelay_server.study.status import study_status as study_status
@@ -81,6 +84,7 @@ _HOMES = {
     "describe_study": "heartrelay_server.study.administration",
     "dry_run": "heartrelay.api.joining",
     "evaluate": "heartrelay.api.evaluating",
+    "init_authority": "heartrelay_server.study.authority_apart",
     "init_study": "heartrelay_server.study.administration",
     "inspect": "heartrelay.api.reading",
     "invite": "heartrelay_server.study.administration",
@@ -97,11 +101,13 @@ _HOMES = {
     "renew_study": "heartrelay_server.study.upkeep",
     "repair": "heartrelay.api.repairing",
     "report": "heartrelay.api.reporting",
+    "require_authority": "heartrelay_server.study.authority_apart",
     "restore_study": "heartrelay_server.study.backups",
     "revoke": "heartrelay_server.study.withdrawal",
     "segment": "heartrelay.api.segmenting",
     "serve": "heartrelay.api.serving",
     "set_limit": "heartrelay_server.study.administration",
+    "sign_invitations": "heartrelay_server.study.authority_apart",
     "simulate": "heartrelay.api.simulating",
     "status_page": "heartrelay.api.watching",
     "study_status": "heartrelay_server.study.status",

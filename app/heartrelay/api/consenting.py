@@ -13,6 +13,7 @@ from heartrelay_shared.basics.progress import log
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import Invitation, load_invitation
 from heartrelay_shared.link.plan import in_words
+from heartrelay_shared.privacy.credentials import fingerprint
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,14 @@ class Terms:
     """The plan that `join` takes part in. With none, that is the first which the server runs."""
     pending: dict[str, str] | None
     """The plan that the study has asked for since, which waits for approval."""
+    authority: str | None = None
+    """The fingerprint of an authority apart from the server, if one has signed the invitation."""
 
     def __str__(self) -> str:
         lines = [f"Study: {self.title or 'untitled'}, at {self.server}"]
         lines += [f"Contact: {self.contact}"] * bool(self.contact)
+        if self.authority:
+            lines.append(f"Signed by the authority {self.authority}, apart from the server.")
         if self.approved is None:
             lines.append("It states no plan. To join is to agree to the first one that it runs.")
         else:
@@ -64,6 +69,7 @@ def consent(invitation: PathLike, *, state: PathLike | None = None, approve: boo
         str(invited.address),
         None if latest is None else in_words(latest),
         None if pending is None else in_words(pending),
+        _authority(invited),
     )
 
 
@@ -107,8 +113,15 @@ def leave(
 def introduce(invited: Invitation) -> None:
     """Before a device first sends anything."""
     title, contact, plan = vars(invited.statement).values()
-    if plan is not None:
-        log.info("%s", Terms(title, contact, str(invited.address), in_words(plan), None))
+    if plan is not None or invited.endorsement:
+        stated = None if plan is None else in_words(plan)
+        log.info(
+            "%s", Terms(title, contact, str(invited.address), stated, None, _authority(invited))
+        )
+
+
+def _authority(invited: Invitation) -> str | None:
+    return fingerprint(invited.endorsement.authority) if invited.endorsement else None
 
 
 def _indented(plan: dict[str, str], earlier: dict[str, str] | None = None) -> list[str]:

@@ -25,7 +25,7 @@ from heartrelay_shared.basics.arguments import require_seconds
 from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.link.address import Address
-from heartrelay_shared.link.invitation import load_invitation
+from heartrelay_shared.link.invitation import Invitation, load_invitation
 from heartrelay_shared.link.plan import training_in
 from heartrelay_shared.model.file import load_model
 from heartrelay_shared.model.trained import Model
@@ -83,7 +83,9 @@ def join(
         if device.has_left:
             raise StudyError(f"{invited.name} has left this study; a new invitation lets it rejoin")
         policy = policy or Policy()
-        gather = partial(home.gather, device, policy, Versions(device.key, policy, reading))
+        gather = partial(
+            home.gather, invited, device, policy, Versions(device.key, policy, reading)
+        )
         attendance = Attendance(dialler, Consent(folder, invited.statement.plan), gather, once)
         attendance.take_part()
     household = attendance.household
@@ -145,7 +147,7 @@ class _Home:
         return {self.name: Files(self.data, self.cache, self.reading)}
 
     def gather(
-        self, device: DeviceState, policy: Policy, versions: Versions
+        self, invited: Invitation, device: DeviceState, policy: Policy, versions: Versions
     ) -> tuple[Household, Callable[[], bool]]:
         has_changed, sources = watcher(self.data), self.sources()
         numbers = device.numbers_for(list(sources)) if self.site else {self.name: 0}
@@ -161,4 +163,4 @@ class _Home:
         }
         if not members:
             raise StudyError(f"everyone in {self.data} has left the study")
-        return Household(members, policy, device.folder), has_changed
+        return Household(members, policy, device.folder, invited.endorsement), has_changed

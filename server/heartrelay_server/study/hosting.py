@@ -8,6 +8,7 @@ from heartrelay_server.grids.over_grpc import GrpcGrid
 from heartrelay_server.study.listener import Listener, Sitting, listening
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.store import opened_store
+from heartrelay_server.study.stored_groups import groups_for, warn_of_newcomers
 from heartrelay_server.study.stored_journal import StoredJournal
 from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_server.training.result import Result
@@ -33,6 +34,7 @@ def host(
 ) -> Result:
     """Only a StudyError ends a training early. After anything else, the next call goes on."""
     with opened_store(study) as store, sole_use(study, "is being served by another process"):
+        groups = groups_for(study, coordinator.training)
         journal = StoredJournal.to_go_on_with(store, coordinator.training)
         plan = plan_of(coordinator.training)
         with listening(Sitting(study, plan, coordinator.patience, listen)) as listener:
@@ -41,11 +43,14 @@ def host(
             else:
                 _note_missing_invitations(Roster(store), devices)
                 names = _await_devices(listener, devices, wait_s, coordinator.progress)
+            if coordinator.training.secure and not journal.enlisted:
+                warn_of_newcomers(groups.begin_training(names))
             grid = GrpcGrid(listener)
             coordinator = replace(
                 coordinator,
                 roll_call=lambda _: {name: grid.node_of(name) for name in names},
                 journal=journal,
+                groups=groups,
                 started=time.perf_counter(),
             )
             try:

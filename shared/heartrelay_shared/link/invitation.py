@@ -9,6 +9,7 @@ from heartrelay_shared.basics.json_files import opened_json
 from heartrelay_shared.link import keys
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.plan import Plan, plan_from_json, plan_to_json
+from heartrelay_shared.privacy.credentials import Endorsement
 
 FORMAT = 2
 
@@ -44,11 +45,13 @@ class Invitation:
     ticket: keys.Identity
     """Good for enrolment, and nothing else."""
     statement: Statement = field(default_factory=Statement)
+    endorsement: Endorsement | None = None
+    """From an authority apart from the server, once it has signed the invitation."""
 
     @property
     def format(self) -> int:
-        """The first release would ignore a plan, so it may read only an invitation without one."""
-        return 1 if self.statement.plan is None else FORMAT
+        """The first release would ignore a plan or a signature, so it must not read those."""
+        return 1 if self.statement.plan is None and self.endorsement is None else FORMAT
 
     def save(self, path: PathLike) -> None:
         document = {
@@ -58,6 +61,7 @@ class Invitation:
             "address": str(self.address),
             "authority": self.authority,
             **self.ticket._asdict(),
+            **({"endorsement": self.endorsement.to_json()} if self.endorsement else {}),
         }
         write_atomically(path, json.dumps(document, indent=1) + "\n", private=True)
 
@@ -70,6 +74,7 @@ def load_invitation(path: PathLike) -> Invitation:
             document["authority"],
             keys.Identity(document["key"], document["certificate"]),
             Statement.from_json(document),
+            Endorsement.from_json(document["endorsement"]) if "endorsement" in document else None,
         )
         try:
             keys.certificate(invitation.authority)

@@ -5,7 +5,7 @@ import secrets
 import struct
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from heartrelay_shared.generated import training_pb2 as pb
 
 KEY_BYTES = 32
+_BYTES = ("authority", "key", "signature")
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +33,18 @@ class Endorsement:
         signature = sign(authority_key, _device_claim(public_half(key), most_people))
         return cls(public_half(authority_key), key, most_people, signature)
 
+    def to_json(self) -> dict[str, Any]:
+        return {k: v.hex() if isinstance(v, bytes) else v for k, v in vars(self).items()}
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> Self:
+        """Raises ValueError unless the authority did sign it."""
+        authority, key, signature = (bytes.fromhex(document[name]) for name in _BYTES)
+        endorsement = cls(authority, key, document["most_people"], signature)
+        if not is_invited(endorsement.credential, authority):
+            raise ValueError("its authority's signature is damaged")
+        return endorsement
+
     @property
     def credential(self) -> pb.Credential:
         return pb.Credential(
@@ -45,6 +58,11 @@ def new_key() -> bytes:
 
 def public_half(key: bytes) -> bytes:
     return Ed25519PrivateKey.from_private_bytes(key).public_key().public_bytes_raw()
+
+
+def fingerprint(public_key: bytes) -> str:
+    """Short enough for an owner to compare with what the authority has told them."""
+    return hashlib.sha256(public_key).digest()[:12].hex("-", 2)
 
 
 def sign(key: bytes, claim: bytes) -> bytes:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # a visit with nothing due never loads Flower, or the numeric
     from heartrelay_client.device.participant import Participant
     from heartrelay_shared.link import flower
     from heartrelay_shared.model.trained import Model
+    from heartrelay_shared.privacy.credentials import Endorsement
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,19 @@ class Member:
 class Household:
     """Hands each request to the ClientApp, as the node of the participant that it is for."""
 
-    def __init__(self, members: Mapping[int, Member], policy: Policy, folder: Path) -> None:
+    def __init__(
+        self,
+        members: Mapping[int, Member],
+        policy: Policy,
+        folder: Path,
+        endorsement: "Endorsement | None" = None,
+    ) -> None:
         self.members = dict(sorted(members.items()))
         self.models: dict[str, Model] = {}
         self.versions: dict[int, int] = {}
         """Of the files that each person answers from, until the next `refresh`."""
         self.without_a_place: set[int] = set()
-        self._policy, self._folder = policy, folder
+        self._policy, self._folder, self._endorsement = policy, folder, endorsement
         self._participants: dict[int, Participant] = {}
         self._memories: dict[int, Memory] = {}
         self._asked: dict[str, Any] = {}
@@ -118,6 +125,7 @@ class Household:
                 self._policy,
                 keep=partial(self._keep, member),
                 record=partial(self._record, number),
+                endorsement=self._endorsement,
                 housemates=self._participants,
             )
 

@@ -47,7 +47,7 @@ class Groups:
         Where the authority is apart, devices never forget, and so neither does the server.
         """
         if not self.authority:
-            self._records.clear()
+            self._records["cells"] = self._records["people"] = b""
             self._records["salt"] = secrets.token_bytes(16)
 
     def begin_training(self, people: Collection[str], withdrawn: Collection[str] = ()) -> int:
