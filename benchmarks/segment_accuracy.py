@@ -94,6 +94,26 @@ def table_1(repeats: int) -> tuple[str, str]:
     return table(header, rows), times
 
 
+def false_alarms(repeats: int) -> str:
+    rows = []
+    for n in (10, 30, 120, 400, 1000, 3000):
+        noise = np.random.default_rng([n, 2]).normal(size=(repeats, n))
+        step = noise + 2 * (np.arange(n) >= n // 2), noise + (np.arange(n) >= n // 2)
+        shares = [
+            np.mean([bool(segment(x, penalty=default_penalty(n)).changepoints) for x in noise]),
+            np.mean([bool(segment(x).changepoints) for x in noise]),
+            np.mean([bool(segment(x, cost="linear").changepoints) for x in noise]),
+            *(np.mean([_finds_middle(x) for x in series]) for series in step),
+        ]
+        rows.append([f"{n:,}", *(f"{share:.1%}" for share in shares)])
+    alarms = ["alarms at (ln n)²/2", "alarms by default", "with the linear cost"]
+    return table(["values", *alarms, "step of 2 SD found", "of 1 SD"], rows)
+
+
+def _finds_middle(values: Floats) -> bool:
+    return any(abs(at / len(values) - 0.5) <= 0.1 for at in segment(values).changepoints)
+
+
 def synthetic_sessions(repeats: int) -> str:
     rows = []
     for name, (levels, seconds) in SESSIONS.items():
@@ -154,6 +174,11 @@ def main() -> None:
         "Model 1's constants are from changepoint.np's example. Those of models 2 and 3 could "
         "not be checked against the printed paper, so a difference there may lie in the model. "
         "The paper says that model 3's χ² segments are standardised; both forms are shown.",
+        "## False alarms",
+        f"Of {4 * repeats} series of independent normal values, the share in which any change is "
+        "found. Then the share in which a step at the middle is found, within a tenth of the "
+        "length. The default's penalty was set on other series.",
+        false_alarms(4 * repeats),
         "## The default phases",
         "Synthetic 1 Hz sessions, in which heart rate follows effort with a lag of 25 s and "
         f"wanders by 2.5 bpm (autocorrelation 0.97). Mean counts of changes over {repeats} runs. "

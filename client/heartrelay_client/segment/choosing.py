@@ -58,10 +58,13 @@ def _by_count(solver: Solver, changes: int, trace: bool, progress: Progress) -> 
 
 
 def _by_penalty(solver: Solver, given: float | None, trace: bool, progress: Progress) -> Choice:
-    penalty = solver.noise_penalty() if given is None else given
+    penalty = solver.noise_penalty(cautious=True) if given is None else given
     explanation = f"This is the best split at a penalty of {_brief(penalty)} a change."
     if given is None:
-        explanation += " The values are not heart rates, so that penalty takes them as independent."
+        explanation += (
+            " The values are not heart rates, so that penalty takes them as independent,"
+            " and finds a change in fewer than 1 in 20 series that have none."
+        )
     path = _path_from(solver, penalty / 2, progress) if trace else []
     return Choice(list(solver.with_penalty(penalty).changepoints), penalty, explanation, path)
 

@@ -135,8 +135,18 @@ def default_quantiles(n: int) -> int:
 
 
 def default_penalty(n: int) -> float:
-    """NMCD's (ln n)² / 2, which suits the two rank costs on independent values."""
+    """NMCD's (ln n)² / 2, which suits the two rank costs on many independent values."""
     return math.log(n) ** 2 / 2
+
+
+def cautious_penalty(n: int, *, linear: bool = False) -> float:
+    """A penalty at which under 5% of series of n independent values show any change.
+
+    NMCD's is asymptotic, and too low under 10,000 values. The floors follow the 97th percentile
+    of the least penalty that leaves simulated noise whole. The rank costs see only the order of
+    the values, so theirs holds for any distribution; the linear cost's is in normal variances.
+    """
+    return max(default_penalty(n), 17.0 if linear else 3.2 + 4.1 * math.log(n))
 
 
 def quantile_grid(values: Floats, quantiles: int) -> Floats:

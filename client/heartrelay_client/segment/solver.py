@@ -41,11 +41,13 @@ class Solver:
                     return split
         return self._neighbourhoods.with_changes(changes)
 
-    def noise_penalty(self) -> float:
-        """The penalty that keeps independent noise from passing for changes."""
-        readings = self._series.readings
-        penalty = costs.default_penalty(len(readings)) * self._series.edges[-1] / len(readings)
-        if self._settings.cost != "linear" or len(readings) < 3:
+    def noise_penalty(self, *, cautious: bool = False) -> float:
+        """The penalty at which noise stops passing for changes: mostly, or 19 times in 20."""
+        readings, linear = self._series.readings, self._settings.cost == "linear"
+        n = len(readings)
+        penalty = costs.cautious_penalty(n, linear=linear) if cautious else costs.default_penalty(n)
+        penalty *= self._series.edges[-1] / n
+        if not linear or n < 3:
             return float(penalty)
         # Squared residuals carry the values' unit. The floor lies above their rounding error.
         variance = np.mean(np.diff(readings, 2) ** 2) / 6
