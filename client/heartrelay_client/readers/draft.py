@@ -97,6 +97,11 @@ def finish(draft: Draft, source: str) -> Recording:
     if not timed:
         notes.assumed.append("no times are given: rows are taken to be a second apart")
 
+    if "heart_rate" in columns and not from_beats and (vast := columns["heart_rate"] >= 1000).any():
+        notes.warnings.append(
+            f"{counted(int(vast.sum()), 'number')} of 1,000 bpm or more taken as missing"
+        )
+        columns["heart_rate"] = np.where(vast, np.nan, columns["heart_rate"])
     # One array stands for all absent columns, which counts in ten years of heart rate.
     absent = np.full(rows, np.nan)
     distances = {"distance": columns["distance"]} if "distance" in columns else {}

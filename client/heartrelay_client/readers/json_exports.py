@@ -69,7 +69,8 @@ def _parsed(text: str, warnings: list[str]) -> Any:
         try:
             document, at = decoder.raw_decode(text, found.start())
         except json.JSONDecodeError:
-            if len(documents) < 2 or "\n" in text[found.start() :].strip():
+            rest = text[found.start() :].strip()
+            if len(documents) < 2 or "\n" in rest or rest.count("{") == rest.count("}"):
                 raise
             warnings.append("the last line is cut short (truncated), and left out")
             break

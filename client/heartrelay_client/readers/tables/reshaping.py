@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from heartrelay_client.readers.problems import NotARecordingError, listed
 from heartrelay_client.readers.tables.headers import MEASURES, Meaning, meaning_of, means
 from heartrelay_client.readers.tables.judging import first_cells, holds_moments, is_numeric
-from heartrelay_client.readers.tables.numbers import numbers_in
+from heartrelay_client.readers.tables.numbers import is_empty, numbers_in, read_numbers
 from heartrelay_client.readers.tables.roles import find_column
 from heartrelay_client.readers.tables.spellings import squashed, words_of
 from heartrelay_client.readers.tables.table import Table, table_of_entries
@@ -83,9 +84,15 @@ def _pivot(table: Table, label: int, value: int, wanted: set[str]) -> Table:
     names = list(map(squashed, table.header))
     units = next((table.columns[names.index(n)] for n in ("unit", "units") if n in names), None)
     labels = table.columns[label]
+    first_spelling = {squashed(kind): kind.strip() for kind in sorted(wanted, reverse=True)}
+    spelling = {kind: first_spelling[squashed(kind)] for kind in wanted}
     entries = (
         {name: column[row] for name, column in keys.items()}
-        | {f"{kind} ({units[row]})" if units and units[row] else kind: table.columns[value][row]}
+        | {
+            spelling[kind] + (f" ({units[row]})" if units and units[row] else ""): table.columns[
+                value
+            ][row]
+        }
         for row, kind in enumerate(labels)
         if kind in wanted
     )
@@ -100,8 +107,10 @@ def _pivot(table: Table, label: int, value: int, wanted: set[str]) -> Table:
 
 def _from_lists(table: Table, options: ReadOptions) -> Table | None:
     """From Withings' rows: a start, then a list of durations and a list of values."""
-    if list(map(squashed, table.header)) != ["start", "duration", "value"]:
+    names, found = ["start", "duration", "value"], list(map(squashed, table.header))
+    if not set(names) <= set(found):
         return None
+    table = replace(table, header=names, columns=[table.columns[found.index(n)] for n in names])
     if not "".join(first_cells(table.columns[2], 1)).startswith("["):
         return None
     words = words_of(table.name)
@@ -125,36 +134,45 @@ def _from_lists(table: Table, options: ReadOptions) -> Table | None:
 
 def _from_start_and_rate(table: Table, options: ReadOptions) -> Table | None:
     """From Empatica's files: the start, then the rate in Hz or the word IBI, then the values."""
-    if len(table.header) > 2 or (any(table.header) and squashed(table.header[-1]) != "ibi"):
+    columns = [cells for cells in table.columns if not is_empty(cells[:9])]
+    if not 0 < len(columns) <= 2:
         return None
-    rows = [row for row in (*table.above[-1:], table.header) if any(row)][-1:]
-    rows += map(list, zip(*(column[:3] for column in table.columns), strict=True))
-    first = rows[0][0].strip()
-    if not re.fullmatch(r"1\d{9}(\.\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?", first):
-        return None
-    cell = Table(["start"], [[first + "Z" * (":" in first)]], [1])
-    start = read_times(cell, 0, Meaning("time", "s", exact=True), options).seconds[0]
-    top = int(rows[0][0] is table.columns[0][0])  # whether the start is among the rows
-    if len(rows[0]) == 2 and squashed(rows[0][1]) == "ibi":
-        offsets = numbers_in("time", table.columns[0][top:], table.notes)
-        name, skipped = "IBI", top
-    elif (
-        len(table.header) == 1
-        and top
-        and len(rows) > 2
-        and re.fullmatch(r"\d\d?(\.0*)?", rows[1][0])
-    ):
-        if float(rows[1][0]) != 1:  # skin conductance and temperature at 4 Hz, pulse wave at 64
+    rows = [row for row, cell in enumerate(columns[0][:9]) if cell.strip()]
+    tops = [(0, row) for row in (*table.above[-2:], table.header)]
+    tops += [(row + 1, [cells[row] for cells in columns]) for row in rows[:1]]
+    for below, top in tops:
+        cells = [cell.strip() for cell in top if cell.strip()]
+        is_beats = list(map(squashed, cells[1:])) == ["ibi"] and len(columns) == 2
+        is_rated = len(cells) == len(columns) == 1 and below > 0 and len(rows) > 2
+        if not (is_beats or is_rated) or (start := _unix_time(table, cells[0])) is None:
+            continue
+        if is_beats:
+            offsets = read_numbers(table.only(0, columns[0][below:]), 0)[0]
+        elif not re.fullmatch(r"\d\d?([.,]\d*)?(E\+0+\d)?", rate := columns[0][rows[1]].strip()):
+            return None
+        elif float(rate.replace(",", ".")) != 1:  # skin at 4 Hz, and the pulse wave at 64
             raise NotARecordingError("is an Empatica signal, but neither HR nor IBI")
-        offsets, name, skipped = np.arange(len(table.lines) - 2.0), "heart rate", 2
-    else:
+        else:
+            below = rows[2]
+            offsets = np.cumsum([bool(cell.strip()) for cell in columns[0][below:]]) - 1.0
+        if len(offsets) == 0:
+            raise NotARecordingError("has no rows of numbers")
+        times = ["" if np.isnan(offset) else f"{start + offset:.6f}" for offset in offsets]
+        return replace(
+            table,
+            header=["time (s)", "IBI" if is_beats else "heart rate"],
+            columns=[times, columns[-1][below:]],
+            lines=table.lines[below:],
+            layout="Empatica E4",
+        )
+    return None
+
+
+def _unix_time(table: Table, text: str) -> float | None:
+    if not (text[0].isdigit() and len(text) >= 9):
         return None
-    if len(offsets) == 0:
-        raise NotARecordingError("has no rows of numbers")
-    return replace(
-        table,
-        header=["time (s)", name],
-        columns=[[f"{start + offset:.6f}" for offset in offsets], table.columns[-1][skipped:]],
-        lines=table.lines[skipped:],
-        layout="Empatica E4",
-    )
+    cell = Table(["start"], [[text + "Z" * (":" in text)]], [1], separator=table.separator)
+    with suppress(InputError):
+        times = read_times(cell, 0, Meaning("time", "s", exact=True), {})
+        return float(times.seconds[0]) if times.kind == "dated" else None
+    return None

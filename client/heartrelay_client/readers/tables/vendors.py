@@ -51,6 +51,7 @@ class Vendor:
     def sport_in(self, details: dict[str, str]) -> str | None:
         names = ("sport", "sporttype", "activitytype", "workouttype")
         sport = next((details[name] for name in names if name in details), self.sport)
+        sport = sport and sport.removesuffix(".0")
         if sport and sport.isdecimal():  # each vendor numbers the sports in its own way
             return self.sport_codes.get(sport, f"sport {sport}") if self.sport_codes else None
         return sport
