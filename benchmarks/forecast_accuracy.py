@@ -12,13 +12,13 @@ from benchmarks import forecast_rivals as rivals
 from benchmarks.forecast_rivals import HORIZON_S, Forecaster, Measures, Person, measured
 from benchmarks.harness import publish, real_data, table, verdict
 from heartrelay.api.inputs import usable_runs_from
-from heartrelay.experiments.fitting import population
 from heartrelay.reports.outputs import personal_model_path
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import cleaned
 from heartrelay_client.data.summary import training_count
 from heartrelay_client.forecast.forecasts import Forecast
 from heartrelay_client.recordings.series import Series
+from heartrelay_shared.inference.population import PopulationFit
 from heartrelay_shared.model.presets import load_spec
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
@@ -78,7 +78,9 @@ def newcomers(people: Sequence[Person]) -> str:
     group = [people[place] for place in places]
     priors = [
         tuple(
-            population([own[part] for n, own in enumerate(statistics) if n != place], regression)[0]
+            PopulationFit.of(
+                [own[part] for n, own in enumerate(statistics) if n != place], regression
+            ).estimate()[0]
             for part, regression in enumerate(RESPONSE.regressions)
         )
         for place in places

@@ -15,7 +15,6 @@ from heartrelay.experiments.splits import PersonSplit, Split, drawn
 from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
-from heartrelay_shared.inference.e_step import DRAWS
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.spec import ModelSpec
 from tests import federation
@@ -41,7 +40,7 @@ def test_the_experiment_trains_as_a_study_does(method):
     fitted = {
         "fedavg": fitting.fedavg(people_of(6)),
         "relay": fitting.relay(people_of(6), REGRESSION),
-        "eb": fitting.empirical_bayes(people_of(6), REGRESSION, DRAWS),
+        "eb": fitting.empirical_bayes(people_of(6), REGRESSION, monte_carlo=True),
     }
     np.testing.assert_allclose(fitted[method].stranger, study.model.posterior.mean, rtol=1e-7)
 
@@ -49,7 +48,7 @@ def test_the_experiment_trains_as_a_study_does(method):
 def test_the_sampler_agrees_with_empirical_bayes_on_a_large_fleet():
     people = [*people_of(60), Statistics.empty(3)]
     (sampled,) = gibbs.until_converged([people], REGRESSION, 300, np.random.default_rng(0))
-    exact = fitting.empirical_bayes(people, REGRESSION, 0)
+    exact = fitting.empirical_bayes(people, REGRESSION, monte_carlo=False)
     assert sampled.converged
     assert 0 < sampled.disagreement < 0.05
     misses = abs(sampled.coefficients.members - exact.members)

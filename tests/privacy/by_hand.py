@@ -4,9 +4,9 @@ import numpy as np
 
 from heartrelay_server.training.masking import MaskedSum
 from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.inference.people import packed
 from heartrelay_shared.link import flower, wire
 from heartrelay_shared.privacy import credentials
-from heartrelay_shared.queries.terms import statistics_terms
 from tests.federation import fleet, training
 
 AUTHORITY_KEY = bytes(range(32))
@@ -38,4 +38,4 @@ class Devices:
 
     def total(self, names):
         summaries = (self.people[name].source.summary(None, 0) for name in names)
-        return np.sum([statistics_terms(summary.statistics) for summary in summaries], axis=0)
+        return np.sum([packed(summary.statistics[0]) for summary in summaries], axis=0)

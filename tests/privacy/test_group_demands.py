@@ -30,7 +30,7 @@ def test_one_who_insists_on_five_is_never_unmasked_among_four(lose, method):
     result = Meddled(people, lose("p004")).train(secure=True, method=method, rounds=3)
     assert result.people == ("p001", "p002", "p003")
     assert result.left_out["p000"] == "its policy needs a larger group"
-    alone = train(fleet([1, 2, 3]), method=method, rounds=3, secure=True)
+    alone = Meddled(fleet([1, 2, 3]), lose("no one")).train(method=method, rounds=3, secure=True)
     assert difference(result.model, alone.model) < 1e-8
 
 
@@ -49,7 +49,8 @@ def test_two_more_are_set_aside_to_hide_one_who_is_lost(lose):
 def test_a_group_too_small_to_hide_a_loss_ends_with_its_last_model(lose, caplog):
     result = Meddled(fleet(5), lose("p002", 3)).train(secure=True)
     assert (len(result.people), result.converged) == (5, False)
-    assert difference(result.model, train(fleet(5), secure=True, rounds=2).model) < 1e-8
+    undisturbed = Meddled(fleet(5), lose("no one")).train(secure=True, rounds=2)
+    assert difference(result.model, undisturbed.model) < 1e-8
     assert "would give them away" in caplog.text
 
 

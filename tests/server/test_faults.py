@@ -31,7 +31,7 @@ def test_a_device_that_misses_two_tries_in_three_still_counts(method):
     assert difference(result.model, train(fleet(4), method=method).model) < 1e-12
 
 
-@pytest.mark.parametrize(("method", "answers"), [("eb", 0), ("eb", 3), ("relay", 1), ("fedavg", 1)])
+@pytest.mark.parametrize(("method", "answers"), [("eb", 0), ("eb", 1), ("relay", 1), ("fedavg", 1)])
 def test_a_silent_device_is_named_and_the_model_is_exactly_that_of_the_rest(method, answers):
     asked = Counter()
 
@@ -42,6 +42,18 @@ def test_a_silent_device_is_named_and_the_model_is_exactly_that_of_the_rest(meth
     result = Meddled(fleet(4), dies).train(method=method)
     assert result.left_out == {"p001": "was silent at 3 attempts"}
     assert difference(result.model, train(fleet([0, 2, 3]), method=method).model) == 0
+
+
+def test_someone_who_is_lost_after_the_one_exchange_stays_in_the_model():
+    asked = Counter()
+
+    def dies(name, task, reply):
+        asked[name] += 1
+        return None if name == "p001" and asked[name] > 2 else reply
+
+    result = Meddled(fleet(4), dies).train(holdout=0.2)
+    assert list(result.lost_afterwards) == ["p001"] and not result.left_out
+    assert difference(result.model, train(fleet(4)).model) == 0
 
 
 def test_too_few_people_for_the_quorum_is_an_error_that_names_the_missing():

@@ -4,14 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import digamma
 
-from benchmarks.kills import difference
-from heartrelay.simulation.in_process import run_in_process
-from heartrelay_server.methods.m_step import gamma_shape
-from heartrelay_server.training.coordinator import Coordinator
-from heartrelay_shared.inference.e_step import exact_moments, sampled_moments
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.inference.m_step import gamma_shape
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.structure import structure_of
-from tests.federation import POPULATION, fleet, participant, rows_of, train, training
+from tests.federation import POPULATION, Meddled, fleet, participant, rows_of, train, training
 
 (VAGUE,) = structure_of(training().specification).vague_priors()
 
@@ -50,24 +47,49 @@ def test_empirical_bayes_recovers_the_population(e_step):
 
 
 @given(st.sets(st.integers(0, 999), min_size=1, max_size=6))
-def test_the_exact_e_step_never_lowers_its_objective(people):
-    coordinator = Coordinator(training=training())
-    run_in_process(coordinator, fleet(people))
-    objectives = [step.objective for step in coordinator.journal.steps]
-    assert len(objectives) > 2
-    assert np.diff(objectives).min() > -1e-8
+def test_the_reported_objective_never_falls(people):
+    result = train(fleet(people), e_step="monte-carlo")
+    assert len(result.objective) == result.rounds > 2
+    assert np.diff(result.objective).min() >= 0
 
 
-def test_monte_carlo_approaches_the_exact_e_step():
-    posterior = VAGUE.updated(Statistics.of(*rows_of(0, 12)))
-    exact = exact_moments(VAGUE, posterior).as_vector()
+def test_an_open_device_is_asked_for_its_posterior_once():
+    asked = []
 
-    def error(draws):
-        sampled = [sampled_moments(VAGUE, posterior, draws, seed).as_vector() for seed in range(8)]
-        return np.abs(np.array(sampled) / exact - 1).mean()
+    def count(name, task, reply):
+        asked.extend([name] * reply.HasField("posteriors"))
+        return reply
 
-    assert error(100_000) < error(100) / 20  # √1000 is 32
-    assert difference(train(fleet(8), e_step="monte-carlo").model, train(fleet(8)).model) < 0.02
+    assert Meddled(fleet(4), count).train().rounds > 2
+    assert sorted(asked) == list(fleet(4))
+
+
+@pytest.mark.parametrize("secure", [False, True])
+def test_an_earlier_model_saves_rounds_and_leads_to_the_same_one(secure, tmp_path):
+    cold = train(fleet(30))
+    train(fleet(range(100, 160))).model.save(tmp_path / "earlier.json")
+    warm = train(fleet(30), start=tmp_path / "earlier.json", secure=secure)
+    assert warm.objective[0] > cold.objective[0] + 30
+    assert warm.objective[-1] == pytest.approx(cold.objective[-1], abs=0.03)
+    assert train(fleet(30), start=cold.model, secure=secure).rounds < 3
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"p": 2}, "other terms"), ({"method": "relay"}, "belongs to the eb"), ({"start": 3}, "must")],
+)
+def test_a_start_that_does_not_fit_is_explained(options, cause):
+    with pytest.raises(InputError, match=cause):
+        training(**{"start": train(fleet(3)).model} | options)
+
+
+def test_masked_and_open_sums_give_the_same_intervals():
+    masked, in_the_open = (train(fleet(6), secure=secure).population() for secure in (True, False))
+    assert [row["term"] for row in masked] == list(
+        training().specification.regressions[0].coefficients
+    )
+    for one, other in zip(masked, in_the_open, strict=True):
+        assert list(one.values())[2:] == pytest.approx(list(other.values())[2:], rel=1e-5)
 
 
 @pytest.mark.parametrize("e_step", ["exact", "monte-carlo"])

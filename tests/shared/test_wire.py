@@ -4,12 +4,12 @@ from google.protobuf.descriptor import FieldDescriptor
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heartrelay_server.training import checks
 from heartrelay_shared.generated import study_pb2
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.link import flower, wire
 from heartrelay_shared.model.structure import structure_of
+from heartrelay_shared.queries.posteriors import Update
 from tests.federation import participant, rows_of, training
 
 SPECIFICATION = training().specification
@@ -35,7 +35,7 @@ def damaged(payload):
 
 
 def test_a_posterior_crosses_the_wire_bit_for_bit():
-    (received,) = checks.posteriors_in(wire.decode(pb.Reply, REPLY), PRIORS, SPECIFICATION)
+    (received,) = Update(SPECIFICATION, PRIORS).checked(wire.decode(pb.Reply, REPLY))[0]
     assert np.array_equal(received.mean, POSTERIORS[0].mean)
     assert np.array_equal(received.root, POSTERIORS[0].root)
     assert (received.shape, received.rate) == (POSTERIORS[0].shape, POSTERIORS[0].rate)
@@ -45,11 +45,11 @@ def test_a_posterior_crosses_the_wire_bit_for_bit():
 @given(damaged(REPLY))
 def test_the_server_gets_a_proper_posterior_or_a_named_fault_from_any_bytes(payload):
     try:
-        (posterior,) = checks.posteriors_in(wire.decode(pb.Reply, payload), PRIORS, SPECIFICATION)
+        (posterior,) = Update(SPECIFICATION, PRIORS).checked(wire.decode(pb.Reply, payload))[0]
     except wire.InvalidMessage as error:
         assert str(error)
     else:
-        assert np.isfinite(posterior.natural_parameters()).all()
+        assert np.isfinite(posterior.natural_parameters).all()
         assert min(posterior.root.diagonal().min(), posterior.shape, posterior.rate) > 0
 
 

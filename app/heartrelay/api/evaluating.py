@@ -25,7 +25,6 @@ from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, silent
-from heartrelay_shared.inference.e_step import DRAWS
 from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
 from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.structure import structure_of
@@ -88,7 +87,7 @@ def evaluate(
             structure_of(specification).regressions[0],
             runs=runs,
             repeats=repeats,
-            e_step_draws=DRAWS if training.e_step == "monte-carlo" else 0,
+            monte_carlo=training.e_step == "monte-carlo",
             mcmc_draws=draws,
             seed=seed,
             progress=progress,

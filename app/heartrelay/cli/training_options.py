@@ -53,6 +53,13 @@ def with_training_options(
     holdout: Annotated[
         float, typer.Option(help="The share of each person's latest runs kept for scoring.")
     ] = Training.holdout,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODEL",
+            help="An earlier model, or running or cycling, from which eb needs fewer rounds.",
+        ),
+    ] = None,
 ) -> None:
     """The command receives these as `**training: Unpack[TrainingOptions]`."""
 

@@ -9,13 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_server.methods.empirical_bayes import TOLERANCE
-from heartrelay_server.methods.m_step import log_hyperprior, maximised
 from heartrelay_shared.basics.arrays import Floats
-from heartrelay_shared.inference.e_step import Moments, moments_vector
 from heartrelay_shared.inference.nig import NIG, Statistics
-from heartrelay_shared.model.structure import Regression
-from heartrelay_shared.model.training import Training
+from heartrelay_shared.inference.population import PopulationFit
+from heartrelay_shared.model.terms import Regression
 
 
 class Coefficients(NamedTuple):
@@ -40,22 +37,7 @@ def relay(people: Sequence[Statistics], regression: Regression) -> Coefficients:
 
 
 def empirical_bayes(
-    people: Sequence[Statistics], regression: Regression, draws: int
+    people: Sequence[Statistics], regression: Regression, *, monte_carlo: bool
 ) -> Coefficients:
-    prior, _ = population(people, regression, draws)
+    (prior,) = PopulationFit.of(people, regression, monte_carlo=monte_carlo).estimate()
     return Coefficients(np.array([prior.updated(data).mean for data in people]), prior.mean)
-
-
-def population(
-    people: Sequence[Statistics], regression: Regression, draws: int = 0
-) -> tuple[NIG, float]:
-    """The prior that empirical Bayes ends with, and its last round's log evidence."""
-    prior, objective = regression.vague_prior(), -np.inf
-    for _ in range(Training.rounds):
-        terms = [moments_vector((prior,), (prior.updated(data),), draws, 0) for data in people]
-        total = Moments.from_vector(np.sum(terms, axis=0), regression.size)
-        earlier, objective = objective, total.log_evidence + log_hyperprior(prior, regression)
-        prior = maximised(prior, total, len(people), regression)
-        if abs(objective - earlier) < TOLERANCE * len(people):
-            break
-    return prior, total.log_evidence

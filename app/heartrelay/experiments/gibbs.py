@@ -20,8 +20,8 @@ from heartrelay.experiments.convergence import (
     split_r_hat,
 )
 from heartrelay.experiments.fitting import Coefficients
-from heartrelay_server.methods.m_step import SHAPE_PENALTY, SMALLEST_NOISE_VARIANCE
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.inference.m_step import SHAPE_PENALTY, SMALLEST_NOISE_VARIANCE
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.structure import Regression
 

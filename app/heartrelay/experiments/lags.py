@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from itertools import product
 
-from heartrelay.experiments.fitting import population
 from heartrelay.experiments.results import LagChoice, LagEvidence
 from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.inference.population import PopulationFit
 from heartrelay_shared.model.spec import ModelSpec
 
 
@@ -30,7 +30,8 @@ def choose_lags(
         progress("Choosing lags", done, len(orders))
         columns = [*range(p + 1), *range(most + 1, most + q + 2)]
         narrowed = [_with_columns(data, columns) for data in widest]
-        _, evidence = population(narrowed, ModelSpec("arx", p=p, q=q).regressions[0])
+        (regression,) = ModelSpec("arx", p=p, q=q).regressions
+        evidence = PopulationFit.of(narrowed, regression).log_evidence[-1]
         # The prior was fitted too, so its mean and precision are charged for, as by BIC.
         numbers = len(columns) * (len(columns) + 3) / 2
         score = evidence - numbers * math.log(len(widest) + 1) / 2

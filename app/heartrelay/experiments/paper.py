@@ -23,7 +23,7 @@ def repeated(
     *,
     runs: int,
     repeats: int,
-    e_step_draws: int,
+    monte_carlo: bool,
     mcmc_draws: int,
     seed: int,
     progress: Progress,
@@ -46,7 +46,7 @@ def repeated(
             fitted = {
                 "fedavg": fitting.fedavg(data),
                 "relay": fitting.relay(data, regression),
-                "eb": fitting.empirical_bayes(data, regression, e_step_draws),
+                "eb": fitting.empirical_bayes(data, regression, monte_carlo=monte_carlo),
                 "mcmc": sampled.coefficients,
                 "last_reading": Coefficients.shared(last_reading, len(data)),
             }

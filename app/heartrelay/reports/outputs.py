@@ -35,7 +35,10 @@ def remove_outputs(out: Path) -> None:
 
 def overview(result: "Result") -> dict[str, object]:
     """The result without its model, which has a file of its own."""
-    return {name: value for name, value in result.to_json().items() if name != "model"}
+    document, start = result.to_json(), result.training.start
+    del document["model"], document["uncertainties"]
+    document["training"]["start"] = start and start.name
+    return document | {"population": result.population()}
 
 
 def personal_model_path(folder: Path, name: str | None) -> Path:

@@ -1,10 +1,13 @@
 """A fleet on Flower's Ray simulation engine, where any worker may get any node's next message."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
+
+import numpy as np
 
 from heartrelay.simulation.owner import Owner
 from heartrelay.simulation.ray_session import ray_session
@@ -15,13 +18,17 @@ from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.participant import Participant
 from heartrelay_server.grids.lossy import LossyGrid
 from heartrelay_server.training.coordinator import Coordinator, every_node
+from heartrelay_server.training.pool import Adder, summed
 from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import Progress, log
 from heartrelay_shared.link import flower
 from heartrelay_shared.model.training import Training
 
 NODES_A_BATCH = 64
+LEAST_SHARD = 1000
+"""People. Fewer are summed in less time than it takes to hand them to a worker."""
 
 
 def run_on_ray(
@@ -37,7 +44,7 @@ def run_on_ray(
     @server_app.main()
     def main(grid: flower.Grid, context: flower.Context) -> None:
         nodes = _seat_people(grid, list(sources), coordinator.progress)
-        seated = replace(coordinator, roll_call=lambda _: nodes)
+        seated = replace(coordinator, roll_call=lambda _: nodes, workers=_on_workers)
         seated.conduct(LossyGrid(grid, dropout, training.seed))
 
     with ray_session(address):
@@ -51,6 +58,18 @@ def run_on_ray(
     if coordinator.journal.result is None:
         raise StudyError("Flower's simulation engine stopped early; its log above says why")
     return coordinator.journal.result
+
+
+def _on_workers(rows: Floats) -> Adder:
+    """Each shard goes to the object store once, and each round only the priors travel."""
+    import ray
+
+    cores = int(ray.cluster_resources()["CPU"])
+    parts = np.array_split(rows, min(cores, math.ceil(len(rows) / LEAST_SHARD)) or 1)
+    shards = [ray.put(part) for part in parts]
+    # Flower's actors hold every core, though they are idle while the server fits.
+    task = ray.remote(num_cpus=0, scheduling_strategy="SPREAD")(summed)
+    return lambda query: np.sum(ray.get([task.remote(query, shard) for shard in shards]), axis=0)
 
 
 def _seat_people(grid: flower.Grid, names: list[str], progress: Progress) -> dict[str, int]:

@@ -70,13 +70,16 @@ class StoredJournal(Journal):
             )
         super().leave_out(name, reason)
 
-    def commit(self, step: Step, posteriors: Posteriors) -> None:
+    def commit(self, step: Step, posteriors: Posteriors | None = None) -> None:
         """Only the latest posteriors are kept: two in a row would give one person's statistics."""
-        entry = (self.number, json.dumps(step.people), step.log_evidence, step.objective)
-        latest = wire.encode_posteriors(posteriors).SerializeToString()
+        entry = (self.number, json.dumps(step.people), step.totals)
         with self._store:
-            self._store.execute("INSERT INTO steps VALUES (?, ?, ?, ?, NULL)", entry)
-            self._store.execute("REPLACE INTO posteriors VALUES (?, ?)", (self.number, latest))
+            self._store.execute(
+                "INSERT INTO steps (training, people, totals) VALUES (?, ?, ?)", entry
+            )
+            if posteriors:
+                latest = wire.encode_posteriors(posteriors).SerializeToString()
+                self._store.execute("REPLACE INTO posteriors VALUES (?, ?)", (self.number, latest))
         super().commit(step, posteriors)
 
     def conclude(self, result: Result) -> None:
@@ -101,10 +104,8 @@ class StoredJournal(Journal):
     def _read_entries(self) -> None:
         self.left_out = dict(self._select("name, reason FROM left_out"))
         self.steps = [
-            Step(tuple(json.loads(people)), log_evidence, objective)
-            for people, log_evidence, objective in self._select(
-                "people, log_evidence, objective FROM steps"
-            )
+            Step(tuple(json.loads(people)), totals or b"")
+            for people, totals in self._select("people, totals FROM steps")
         ]
         for (latest,) in self._select("latest FROM posteriors"):
             message = wire.decode(pb.Posteriors, latest)

@@ -6,26 +6,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from heartrelay_server.methods.empirical_bayes import empirical_bayes
-from heartrelay_server.methods.fedavg import fedavg
-from heartrelay_server.methods.relay import relay
-from heartrelay_server.training import checks
+from heartrelay_server.methods import Trained, train
+from heartrelay_server.methods.relay import pass_along
 from heartrelay_server.training.cohort import Cohort
 from heartrelay_server.training.journal import Journal
 from heartrelay_server.training.masking import Groups
 from heartrelay_server.training.patience import Patience
+from heartrelay_server.training.pool import Workers, in_this_process
 from heartrelay_server.training.result import Result
-from heartrelay_server.training.sums import sum_over
+from heartrelay_server.training.sums import Devices, gathered
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
-from heartrelay_shared.model.structure import structure_of
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
-from heartrelay_shared.queries.scores import Errors, ErrorSums
-
-METHODS = {"eb": empirical_bayes, "relay": relay, "fedavg": fedavg}
+from heartrelay_shared.queries.scores import Errors, Score
 
 
 def every_node(grid: flower.Grid, at_least: int = 0) -> dict[str, int]:
@@ -47,6 +43,8 @@ class Coordinator:
     publish: Callable[[Result], None] | None = None
     """Called before the devices are given their models, which lets them leave."""
     progress: Progress = silent
+    workers: Workers = in_this_process
+    """Who computes the sums over open contributions."""
     synthetic: bool = False
     started: float = field(default_factory=time.perf_counter)
 
@@ -78,7 +76,7 @@ class Coordinator:
             self.publish(result)
         if not self.journal.delivered:
             model = wire.encode_model(result.model)
-            list(cohort.ask_all(lambda _, reply: checks.expect(reply, "kept"), keep=model))
+            list(cohort.ask_all(lambda _, reply: wire.expect(reply, "kept"), keep=model))
             self.journal.deliver()
 
     def _train(self, cohort: Cohort) -> Result:
@@ -87,10 +85,11 @@ class Coordinator:
             cohort.require_quorum(len(cohort.members))
         prepare(cohort, self.progress)
         try:
-            trained = METHODS[training.method](cohort, self.progress)
+            trained = self._fit(cohort)
         except (np.linalg.LinAlgError, ArithmeticError, ValueError) as error:
             raise StudyError(f"the devices' answers add up to no valid model: {error}") from error
         people = set(trained.people)
+        cohort.require_quorum(len(people))
         model = Model(
             training.specification, training.method, trained.posteriors, len(people), self.synthetic
         )
@@ -109,7 +108,21 @@ class Coordinator:
             bytes_to_each_device=cohort.bytes_sent / len(self.journal.enlisted),
             bytes_from_each_device=cohort.bytes_received / len(self.journal.enlisted),
             seconds=time.perf_counter() - self.started,
+            objective=trained.objective,
+            uncertainties=trained.uncertainties,
         )
+
+    def _fit(self, cohort: Cohort) -> Trained:
+        training = self.training
+
+        def watch(so_far: Trained) -> None:
+            self.progress("Empirical Bayes", so_far.rounds, training.rounds)
+
+        if training.secure:
+            return train(training, Devices(cohort), watch)
+        if training.method == "relay":
+            return pass_along(cohort, self.progress)
+        return train(training, gathered(cohort, self.workers), watch)
 
 
 def prepare(cohort: Cohort, progress: Progress) -> None:
@@ -117,7 +130,7 @@ def prepare(cohort: Cohort, progress: Progress) -> None:
     invited = len(cohort.members)
     progress("Devices ready", 0, invited)
     answers = cohort.ask_all(
-        lambda _, reply: checks.expect(reply, "ready"),
+        lambda _, reply: wire.expect(reply, "ready"),
         prepare=pb.Prepare(masked=cohort.training.secure),
     )
     for done, (name, ready) in enumerate(answers, 1):
@@ -126,14 +139,5 @@ def prepare(cohort: Cohort, progress: Progress) -> None:
 
 
 def _held_out_errors(cohort: Cohort, model: Model) -> tuple[Errors, ...]:
-    structure = structure_of(model.specification)
-    horizons = structure.scored_horizons
-    total = sum_over(
-        cohort,
-        len(horizons) * len(ErrorSums._fields),
-        pb.Question(score=wire.encode_model(model)),
-        lambda reply: checks.errors_in(reply, structure),
-    )
-    sums = [ErrorSums(*row) for row in total.terms.reshape(len(horizons), -1).tolist()]
-    pairs = zip(horizons, sums, strict=True)
-    return tuple(Errors.from_sums(horizon, s) for horizon, s in pairs if s.readings and s.people)
+    query = Score(model.specification, model)
+    return query.errors(Devices(cohort).sum_of(query, needed=False).terms)

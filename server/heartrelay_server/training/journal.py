@@ -8,11 +8,11 @@ from heartrelay_shared.model.trained import Posteriors
 
 @dataclass(frozen=True)
 class Step:
-    """A hop of the relay, or a round."""
+    """A hop of the relay, or a masked sum."""
 
     people: tuple[str, ...]
-    log_evidence: float | None = None
-    objective: float | None = None
+    totals: bytes = b""
+    """Of a masked sum: a hash of its question, then its terms."""
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Journal:
     left_out: dict[str, str] = field(default_factory=dict)
     steps: list[Step] = field(default_factory=list)
     posteriors: Posteriors | None = None
-    """As of the latest step."""
+    """As of the relay's latest hop."""
     result: Result | None = None
     delivered: bool = False
     """Whether the devices have been given the model."""
@@ -32,7 +32,7 @@ class Journal:
     def leave_out(self, name: str, reason: str) -> None:
         self.left_out[name] = reason
 
-    def commit(self, step: Step, posteriors: Posteriors) -> None:
+    def commit(self, step: Step, posteriors: Posteriors | None = None) -> None:
         self.steps.append(step)
         self.posteriors = posteriors
 

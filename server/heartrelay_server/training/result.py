@@ -3,12 +3,16 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
+
+from heartrelay_shared.inference.uncertainty import Uncertainty
+from heartrelay_shared.model.start import Start
 from heartrelay_shared.model.stored_spec import spec_from_json
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
 from heartrelay_shared.queries.scores import Errors
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,12 +28,36 @@ class Result:
     rounds: int
     converged: bool
     log_evidence: tuple[float, ...]
-    """Of each round of empirical Bayes."""
+    """After each round of empirical Bayes, that of the best prior so far."""
     errors: tuple[Errors, ...]
     """On held-out runs, for each horizon. Empty if no run was held out."""
     bytes_to_each_device: float
     bytes_from_each_device: float
     seconds: float
+    objective: tuple[float, ...] = ()
+    """What empirical Bayes maximises: that log evidence, plus the log of the hyperprior."""
+    uncertainties: tuple[Uncertainty, ...] = ()
+    """Of each regression's population mean. Empty if there are none, as with one person."""
+
+    def population(self) -> list[dict[str, Any]]:
+        """A row for each coefficient of the average person, with its 95% interval."""
+        rows = []
+        parts = self.model.specification.regressions, self.model.posteriors, self.uncertainties
+        for regression, prior, doubt in zip(*parts, strict=False):
+            half = doubt.half_width(np.eye(regression.size))
+            columns = {
+                "estimate": prior.mean,
+                "standard_error": doubt.standard_errors,
+                "df": doubt.degrees_of_freedom,
+                "lower": prior.mean - half,
+                "upper": prior.mean + half,
+            }
+            rows += [
+                {"regression": regression.name, "term": term}
+                | {name: float(values[index]) for name, values in columns.items()}
+                for index, term in enumerate(regression.coefficients)
+            ]
+        return rows
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -38,6 +66,10 @@ class Result:
             "training": asdict(self.training),
             "errors": [asdict(errors) for errors in self.errors],
             "model": self.model.to_json(),
+            "uncertainties": [
+                {name: values.tolist() for name, values in vars(doubt).items()}
+                for doubt in self.uncertainties
+            ],
         }
 
     @classmethod
@@ -48,6 +80,11 @@ class Result:
             "training": training_from_json(document["training"]),
             "people": tuple(document["people"]),
             "log_evidence": tuple(document["log_evidence"]),
+            "objective": tuple(document.get("objective", ())),
+            "uncertainties": tuple(
+                Uncertainty(**{name: np.array(values) for name, values in doubt.items()})
+                for doubt in document.get("uncertainties", ())
+            ),
             "errors": tuple(Errors(**errors) for errors in document["errors"]),
         }
         return cls(**values)
@@ -58,4 +95,6 @@ class Result:
 
 def training_from_json(document: dict[str, Any]) -> Training:
     values: dict[str, Any] = {"specification": spec_from_json(document["specification"])}
+    if document.get("start"):
+        values["start"] = Start(**document["start"])
     return Training(**document | values)

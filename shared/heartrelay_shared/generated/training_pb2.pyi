@@ -268,22 +268,27 @@ class Question(_message.Message):
     EXPECTATIONS_FIELD_NUMBER: _builtins.int
     LEAST_SQUARES_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
+    INFLUENCE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> Global___Posteriors:
-        """open only: the posteriors that follow from these priors"""
+        """the posteriors that follow from these priors"""
 
     @_builtins.property
     def statistics(self) -> Global___Empty:
-        """masked only: the natural parameters"""
+        """the natural parameters; in the open, the vague prior's posteriors"""
 
     @_builtins.property
     def expectations(self) -> Global___Expectations:
-        """masked only: the E-step"""
+        """the E-step"""
 
     @_builtins.property
     def least_squares(self) -> Global___Empty: ...
     @_builtins.property
     def score(self) -> Global___Model: ...
+    @_builtins.property
+    def influence(self) -> Global___Influence:
+        """how far the population's mean would move without this person"""
+
     def __init__(
         self,
         *,
@@ -292,12 +297,13 @@ class Question(_message.Message):
         expectations: Global___Expectations | None = ...,
         least_squares: Global___Empty | None = ...,
         score: Global___Model | None = ...,
+        influence: Global___Influence | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["expectations", b"expectations", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expectations", b"expectations", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["update", "statistics", "expectations", "least_squares", "score"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["update", "statistics", "expectations", "least_squares", "score", "influence"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -310,9 +316,12 @@ class Expectations(_message.Message):
     PRIORS_FIELD_NUMBER: _builtins.int
     DRAWS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    CURVATURE_FIELD_NUMBER: _builtins.int
     draws: _builtins.int
     """0 asks for the closed form"""
     seed: _builtins.int
+    curvature: _builtins.bool
+    """adds the terms that speed the loop up"""
     @_builtins.property
     def priors(self) -> Global___Posteriors: ...
     def __init__(
@@ -321,14 +330,41 @@ class Expectations(_message.Message):
         priors: Global___Posteriors | None = ...,
         draws: _builtins.int = ...,
         seed: _builtins.int = ...,
+        curvature: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["priors", b"priors"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["draws", b"draws", "priors", b"priors", "seed", b"seed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curvature", b"curvature", "draws", b"draws", "priors", b"priors", "seed", b"seed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Expectations: _TypeAlias = Expectations  # noqa: Y015
+
+@_typing.final
+class Influence(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRIORS_FIELD_NUMBER: _builtins.int
+    INFORMATION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def priors(self) -> Global___Posteriors: ...
+    @_builtins.property
+    def information(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """for each regression, an upper triangle by rows"""
+
+    def __init__(
+        self,
+        *,
+        priors: Global___Posteriors | None = ...,
+        information: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["priors", b"priors"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["information", b"information", "priors", b"priors"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Influence: _TypeAlias = Influence  # noqa: Y015
 
 @_typing.final
 class Model(_message.Message):
@@ -756,6 +792,7 @@ class Reply(_message.Message):
     SEALED_SHARES_FIELD_NUMBER: _builtins.int
     MASKED_TERMS_FIELD_NUMBER: _builtins.int
     SHARES_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
     OFFERED_FIELD_NUMBER: _builtins.int
     CONTRIBUTION_FIELD_NUMBER: _builtins.int
     CONFIRMATION_FIELD_NUMBER: _builtins.int
@@ -785,6 +822,10 @@ class Reply(_message.Message):
         """for each neighbour, a share of one of its two secrets"""
 
     @_builtins.property
+    def terms(self) -> Global___Terms:
+        """the open answer to a question that has no message of its own"""
+
+    @_builtins.property
     def offered(self) -> Global___Offered: ...
     @_builtins.property
     def contribution(self) -> Global___Contribution: ...
@@ -801,15 +842,16 @@ class Reply(_message.Message):
         sealed_shares: Global___Shares | None = ...,
         masked_terms: _builtins.bytes = ...,
         shares: Global___Shares | None = ...,
+        terms: Global___Terms | None = ...,
         offered: Global___Offered | None = ...,
         contribution: Global___Contribution | None = ...,
         confirmation: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirmation", b"confirmation", "contribution", b"contribution", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "offered", b"offered", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirmation", b"confirmation", "contribution", b"contribution", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "offered", b"offered", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares", "terms", b"terms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirmation", b"confirmation", "contribution", b"contribution", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "offered", b"offered", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "confirmation", b"confirmation", "contribution", b"contribution", "errors", b"errors", "estimates", b"estimates", "failure", b"failure", "kept", b"kept", "keys", b"keys", "masked_terms", b"masked_terms", "offered", b"offered", "posteriors", b"posteriors", "ready", b"ready", "sealed_shares", b"sealed_shares", "shares", b"shares", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_answer: _TypeAlias = _typing.Literal["failure", "ready", "posteriors", "estimates", "errors", "kept", "keys", "sealed_shares", "masked_terms", "shares", "offered", "contribution", "confirmation"]  # noqa: Y015
+    _WhichOneofReturnType_answer: _TypeAlias = _typing.Literal["failure", "ready", "posteriors", "estimates", "errors", "kept", "keys", "sealed_shares", "masked_terms", "shares", "terms", "offered", "contribution", "confirmation"]  # noqa: Y015
     _WhichOneofArgType_answer: _TypeAlias = _typing.Literal["answer", b"answer"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_answer) -> _WhichOneofReturnType_answer | None: ...
 
@@ -838,6 +880,26 @@ class Ready(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Ready: _TypeAlias = Ready  # noqa: Y015
+
+@_typing.final
+class Terms(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Terms: _TypeAlias = Terms  # noqa: Y015
 
 @_typing.final
 class Estimates(_message.Message):

@@ -98,9 +98,10 @@ class NIG:
 
     def updated_by_gram(self, gram: Floats, weight: float) -> Self:
         """The posterior from [X y]ᵀ[X y], the form that can be summed under masks."""
-        joint = cholesky_root(self.natural_parameters() + gram)
+        joint = cholesky_root(self.natural_parameters + gram)
         return self._from_joint(joint, weight, 0.0)
 
+    @cached_property
     def natural_parameters(self) -> Floats:
         """The matrix to which an update adds [X y]ᵀ[X y]."""
         rows = self._as_rows

@@ -1,7 +1,7 @@
 """Between the messages of protos/ and the objects that they stand for, checking each."""
 
 from collections.abc import Sequence
-from typing import TypeVar, cast, get_args
+from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
 from google.protobuf.message import DecodeError
@@ -43,6 +43,12 @@ def decode(kind: type[AnyProto], payload: bytes) -> AnyProto:
         return kind.FromString(payload)
     except DecodeError:
         raise InvalidMessage("a malformed message") from None
+
+
+def expect(reply: pb.Reply, kind: str) -> Any:
+    if reply.WhichOneof("answer") != kind:
+        raise InvalidMessage("an answer to another question")
+    return getattr(reply, kind)
 
 
 def numbers(values: Sequence[float], length: int, what: str) -> Floats:

@@ -1,13 +1,18 @@
 """What is trained, and how. Light to import, for the command line."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 from heartrelay_shared.basics.arguments import require_choice, require_share, require_whole
+from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.model.choices import DEFAULT_MODEL, Cleaning, Noise
 from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.spec import ModelSpec
+from heartrelay_shared.model.start import Start, named_model
+
+if TYPE_CHECKING:
+    from heartrelay_shared.model.trained import Model
 
 Method = Literal["eb", "relay", "fedavg"]
 EStep = Literal["monte-carlo", "exact"]
@@ -28,6 +33,7 @@ class TrainingOptions(TypedDict, total=False):
     secure: bool | None
     seed: int | None
     holdout: float | None
+    start: "Model | PathLike | None"
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Training:
     secure: bool = False
     seed: int = 0
     holdout: float = 0.2
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, Method)
@@ -48,13 +55,21 @@ class Training:
         require_whole("rounds", self.rounds, 1, 100_000)
         require_whole("seed", self.seed, 0, 2**63 - 1)
         require_share("holdout", self.holdout)
+        if self.start and self.method != "eb":
+            raise InputError(f"start belongs to the eb method, not to {self.method}")
 
     @classmethod
     def from_options(cls, **options: Unpack[TrainingOptions]) -> Self:
         if unknown := options.keys() - TrainingOptions.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-        model = given.pop("model", "arx" if given.keys() & {"p", "q"} else DEFAULT_MODEL)
+        earlier, name = named_model(given.pop("start")) if "start" in given else (None, "")
+        implied = "arx" if given.keys() & {"p", "q"} else DEFAULT_MODEL
+        model = given.pop("model", earlier.specification if earlier else implied)
         changes = {name: given.pop(name, None) for name in ("p", "q", "clean", "noise")}
         specification = with_options(load_spec(model), **changes)
-        return cls(specification, **given)
+        return cls(
+            specification,
+            **given,
+            start=Start.of(earlier, specification, name) if earlier else None,
+        )

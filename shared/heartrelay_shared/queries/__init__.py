@@ -1,1 +1,1 @@
-"""What a device can be asked."""
+"""What a device can be asked. Each module holds a `Query`, and is found by being here."""

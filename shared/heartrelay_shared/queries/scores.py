@@ -3,6 +3,19 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.link import wire
+from heartrelay_shared.model.spec import ModelSpec
+from heartrelay_shared.model.trained import Model
+from heartrelay_shared.queries.query import Person, TrainingQuery
+
+MOST_ROWS = 1e8
+"""Three years of running, at a row a second."""
+LARGEST_ERROR_BPM = 300.0
+
 
 class ErrorSums(NamedTuple):
     """One person's errors at one horizon, or the sum of many people's."""
@@ -54,3 +67,57 @@ class Errors:
             sums.baseline_mean_squared_error / sums.people,
             sums.inside_band / sums.readings,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Score(TrainingQuery):
+    """For each scored horizon, the fields of ErrorSums."""
+
+    kind = "score"
+    model: Model
+
+    @property
+    def length(self) -> int:
+        return len(self.job.scored_horizons) * len(ErrorSums._fields)
+
+    def terms(self, person: Person) -> Floats:
+        return _as_terms(person.errors(self.model))
+
+    def reply(self, person: Person) -> pb.Reply:
+        return pb.Reply(errors=person.errors(self.model))
+
+    def read(self, reply: pb.Reply) -> Floats:
+        errors = wire.expect(reply, "errors")
+        if len(errors.horizons) != len(self.job.scored_horizons):
+            raise wire.InvalidMessage("the wrong number of errors")
+        for sums in errors.horizons:
+            most = sums.readings * LARGEST_ERROR_BPM**2
+            squares = (sums.squared_error, sums.baseline_squared_error)
+            counts_agree = sums.inside_band <= sums.readings <= MOST_ROWS
+            if not (counts_agree and all(0 <= square <= most for square in squares)):
+                raise wire.InvalidMessage("absurd errors")
+        return _as_terms(errors)
+
+    def errors(self, total: Floats) -> tuple[Errors, ...]:
+        """For each horizon at which anyone was scored."""
+        horizons = self.job.scored_horizons
+        sums = [ErrorSums(*row) for row in total.reshape(len(horizons), -1).tolist()]
+        pairs = zip(horizons, sums, strict=True)
+        return tuple(
+            Errors.from_sums(horizon, s) for horizon, s in pairs if s.readings and s.people
+        )
+
+    def content(self) -> pb.Model:
+        return wire.encode_model(self.model)
+
+    @classmethod
+    def from_content(cls, content: pb.Model, job: ModelSpec) -> Self:
+        return cls(job, wire.decode_model(content, job))
+
+
+def _as_terms(errors: pb.Errors) -> Floats:
+    sums = [
+        ErrorSums.of_person(e.readings, e.inside_band, e.squared_error, e.baseline_squared_error)
+        for e in errors.horizons
+    ]
+    return np.array(sums, dtype=np.float64).ravel()

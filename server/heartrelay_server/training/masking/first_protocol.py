@@ -5,12 +5,11 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from heartrelay_server.training.checks import expect
 from heartrelay_server.training.cohort import Answer, Cohort
 from heartrelay_server.training.masking.unmasking import Sum, unpacked
 from heartrelay_server.training.reasons import NO_SAFE_GROUP, why_set_aside
 from heartrelay_shared.generated import training_pb2 as pb
-from heartrelay_shared.link.wire import InvalidMessage
+from heartrelay_shared.link.wire import InvalidMessage, expect
 from heartrelay_shared.privacy.groups import parties_of
 from heartrelay_shared.privacy.masking import (
     SMALLEST_GROUP,

@@ -1,4 +1,4 @@
-"""The M-step of empirical Bayes, under the weak hyperpriors that keep a tiny study proper.
+"""The M-step of empirical Bayes (Fang et al., eq. 9), under weak hyperpriors for tiny studies.
 
     ln p(Λ0, a0) = ½ ln|Λ0| − ½ tr(DΛ0) − λ a0
 
@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.e_step import Moments
 from heartrelay_shared.inference.nig import NIG
-from heartrelay_shared.model.structure import Regression
 
 SHAPE_PENALTY = 0.25
 """λ. With one person it holds a0 near 2, where it would otherwise grow without bound."""
@@ -19,19 +19,19 @@ SMALLEST_NOISE_VARIANCE = 1e-8
 """Data with no noise at all would drive b0 to zero."""
 
 
-def maximised(prior: NIG, total: Moments, people: int, regression: Regression) -> NIG:
+def maximised(prior: NIG, total: Moments, people: int, spread: Floats) -> NIG:
     """The next population prior, from moments about `prior` that are summed over `people`."""
     shift = total.tau_d / total.tau
     scatter = total.tau_d_d - total.tau * np.outer(shift, shift)
-    precision = np.linalg.inv((scatter + np.diag(np.square(regression.spread))) / (people + 1))
+    precision = np.linalg.inv((scatter + np.diag(spread**2)) / (people + 1))
     mean_tau = total.tau / people
     shape = gamma_shape(math.log(mean_tau) - (total.log_tau - SHAPE_PENALTY) / people)
     rate = shape * max(1 / mean_tau, SMALLEST_NOISE_VARIANCE)
     return NIG.from_precision(prior.mean + shift, (precision + precision.T) / 2, shape, rate)
 
 
-def log_hyperprior(prior: NIG, regression: Regression) -> float:
-    trace = np.sum((prior.root * regression.spread) ** 2)
+def log_hyperprior(prior: NIG, spread: Floats) -> float:
+    trace = np.sum((prior.root * spread) ** 2)
     return float(np.log(prior.root.diagonal()).sum() - trace / 2 - SHAPE_PENALTY * prior.shape)
 
 
