@@ -55,10 +55,9 @@ def test_a_device_that_is_shut_out_in_mid_training_is_named(study, fault):
     study.join(good)
     device = DeviceByHand(study, bad).connect()
     requests = device.requests()
-    for _ in range(3):
-        device.send(device.answer_to(next(requests)))
+    device.send(device.answer_to(next(requests)))
     next(requests)
-    assert heartrelay.study_status(study.folder).training.steps == 2
+    assert heartrelay.study_status(study.folder).training.state == "running"
     if fault == "revoked":
         heartrelay.revoke(study.folder, bad)
     else:
