@@ -14,7 +14,6 @@ from cryptography.hazmat.primitives.asymmetric import ec
 import heartrelay
 from heartrelay_client.device.joining.state import opened_state
 from heartrelay_server.study.store import opened_store
-from heartrelay_server.study.stored_journal import StoredJournal
 from heartrelay_server.training.result import Result
 from heartrelay_shared.link.invitation import load_invitation
 
@@ -78,9 +77,8 @@ def test_a_study_store_opens_with_its_devices_and_trainings(tmp_path):
     }
     assert (status.training.number, status.training.state) == (2, "interrupted")
     with opened_store(tmp_path) as store:
-        interrupted = StoredJournal.latest(store)
         (finished,) = store.execute("SELECT result FROM trainings WHERE number = 1").fetchone()
-    assert len(interrupted.steps) == 2
+    assert status.training.steps == 2
     assert Result.from_json(json.loads(finished)).people == ("site/1", "site/2")
 
 

@@ -1,9 +1,11 @@
 """Running a study on loopback, inside the test process."""
 
+import json
 import socket
 import time
 from concurrent.futures import Future
-from threading import Thread
+from contextlib import contextmanager
+from threading import Event, Thread
 
 import heartrelay
 from heartrelay.api.demonstrating import free_loopback_address
@@ -32,6 +34,10 @@ def until(condition, seconds=60):
         time.sleep(0.01)
 
 
+class Crash(BaseException):
+    pass
+
+
 class LocalStudy:
     """A study on loopback, whose server and devices are threads."""
 
@@ -43,7 +49,8 @@ class LocalStudy:
 
     def invitation(self, name, **options):
         path = self.root / f"{name}.invite"
-        heartrelay.invite(self.folder, name, out=path, exist_ok=True, **options)
+        if not path.exists():
+            heartrelay.invite(self.folder, name, out=path, **options)
         return path
 
     def join(self, name, data=None, **options):
@@ -58,6 +65,48 @@ class LocalStudy:
         serving = in_background(heartrelay.serve, self.folder, devices=devices, **options)
         until(lambda: serving.done() or self._is_listening())
         return serving
+
+    @contextmanager
+    def crashing_server(self, devices, when=lambda task, done: False, **options):
+        """It stops with no goodbye at the progress that `when` picks, or as the block ends."""
+        is_over = Event()
+
+        def progress(task, done, total):
+            if is_over.is_set() or when(task, done):
+                raise Crash
+
+        serving = self.serve(devices, progress=progress, **options)
+        try:
+            yield serving
+        finally:
+            is_over.set()
+            assert isinstance(serving.exception(60), Crash)
+
+    @contextmanager
+    def standing(self, devices, **options):
+        stop = Event()
+        serving = self.serve(
+            devices, standing=True, stop=stop, out=self.folder, **{"wait_s": None} | options
+        )
+        try:
+            yield serving
+        finally:
+            stop.set()
+            if (error := serving.exception(60)) and not isinstance(error, heartrelay.StudyError):
+                raise error
+
+    def visit(self, name, data=None, **options):
+        return self.join(name, data, once=True, **options).result(60)
+
+    def published(self):
+        return json.loads((self.folder / "result.json").read_text())
+
+    def state(self, name):
+        return self.root / f"{name}.invite.state"
+
+    def sent(self, name):
+        log = self.state(name) / "sent.jsonl"
+        return [json.loads(line) for line in log.read_text().splitlines()] if log.exists() else []
 
     def states(self):
         return {

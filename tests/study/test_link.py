@@ -45,7 +45,7 @@ def test_long_cleaning_is_not_mistaken_for_silence(study, monkeypatch):
     silent = DeviceByHand(study, study.names[1]).connect()
     study.join(study.names[0])
     assert serving.result(60).left_out == {study.names[1]: "was silent at 1 attempt"}
-    assert len(list(silent.requests())) == 1
+    assert len(list(silent.requests())) == 2  # to get ready, and at the end to keep the model
 
 
 @pytest.mark.parametrize("fault", ["malformed", "oversized", "revoked"])

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from heartrelay.reports.outputs import require_writable, write_outputs
+from heartrelay.reports.outputs import remove_outputs, require_writable, write_outputs
 from heartrelay_server.study.hosting import host
 from heartrelay_server.study.statement import training_to_serve
 from heartrelay_server.study.store import opened_store
 from heartrelay_server.training.coordinator import Coordinator
-from heartrelay_server.training.patience import Patience
+from heartrelay_server.training.patience import PHASE_WAIT_S, Patience
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.arguments import require_seconds, require_whole
 from heartrelay_shared.basics.files import PathLike
@@ -59,8 +59,6 @@ def serve(
     """
     require_whole("devices", devices, 1)
     require_seconds("wait", wait_s)
-    if standing:
-        raise NotImplementedError
     if out is not None:
         require_writable(Path(out))
     with opened_store(Path(study)) as store:
@@ -68,10 +66,26 @@ def serve(
     fewest = quorum if quorum is not None else math.ceil(devices / 2) if standing else 1
     patience = Patience(timeout_s=timeout_s, attempts=attempts, quorum=fewest)
     bound = None if listen is None else Address.parse(listen)
+    if standing:
+        from heartrelay_server.study.standing.charter import Charter
+        from heartrelay_server.study.standing.hosting import stand
+
+        phase_s = PHASE_WAIT_S if wait_s is None else wait_s
+        charter = Charter(Path(study), chosen, devices, patience, phase_s)
+        return stand(charter, partial(_keep_current, out), stop or threading.Event(), bound)
     coordinator = Coordinator(
         training=chosen,
         patience=patience,
         publish=None if out is None else partial(write_outputs, out=Path(out)),
         progress=progress,
     )
-    return host(Path(study), coordinator, devices=devices, listen=bound, wait_s=wait_s)
+    return host(
+        Path(study), coordinator, devices=devices, listen=bound, wait_s=wait_s, quorum=quorum
+    )
+
+
+def _keep_current(out: PathLike | None, result: Result | None) -> None:
+    if out is not None and result is not None:
+        write_outputs(result, Path(out))
+    elif out is not None:
+        remove_outputs(Path(out))

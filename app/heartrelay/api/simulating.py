@@ -12,6 +12,7 @@ from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.owner import Owner
 from heartrelay.simulation.people import SYNTHETIC_LABEL, people_in, people_of
 from heartrelay.simulation.summaries import summarised
+from heartrelay.simulation.timetable import timetable_for
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Source
 from heartrelay_client.device.allowed_models import own_columns
@@ -19,7 +20,7 @@ from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_server.training.coordinator import Coordinator
-from heartrelay_server.training.result import Result
+from heartrelay_server.training.result import Result, Timetable
 from heartrelay_shared.basics.arguments import require_choice, require_share
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
@@ -39,6 +40,9 @@ def simulate(
     out: PathLike | None = None,
     policy: Policy | None = None,
     dropout: float = 0.0,
+    availability: float | PathLike | None = None,
+    devices: int | None = None,
+    wait_s: float | None = None,
     engine: Engine = "in-process",
     ray_address: str | None = None,
     progress: Progress = silent,
@@ -50,6 +54,10 @@ def simulate(
     `SyntheticFleet`. `out` receives model.json, result.json, report.html and, except for a
     `SyntheticFleet`, each personal model. `dropout` is the chance that a device misses a message.
     The "ray" `engine` is Flower's, on this machine or on the cluster at `ray_address` (HOST:PORT).
+
+    With a pattern of `availability`, such as "weekdays:0.8" or a table of visits, the result's
+    `timetable` has the days until a standing study's first model, open and masked. `devices` and
+    `wait_s` are then those of `serve`; unless given, the first model waits for half of the fleet.
     """
     given: dict[str, Any] = dict(options)
     reading = cast(
@@ -61,11 +69,12 @@ def simulate(
     if out is not None:
         require_writable(Path(out))
     sources, synthetic = _sources(fleet, reading)
+    days = timetable_for(availability, list(sources), devices, wait_s, training.seed)
     coordinator = Coordinator(
         training=training,
         progress=progress,
         synthetic=synthetic,
-        publish=None if out is None else partial(write_outputs, out=Path(out)),
+        publish=None if out is None else partial(_publish, days, Path(out)),
     )
     keeps_models = out is not None and isinstance(fleet, str | os.PathLike | Mapping)
     # Whoever simulates owns the files, and has chosen the columns that the model reads.
@@ -74,10 +83,16 @@ def simulate(
     if engine == "ray" or ray_address is not None:
         from heartrelay.simulation.on_ray import run_on_ray
 
-        return run_on_ray(coordinator, sources, owner, dropout, ray_address)
+        return replace(
+            run_on_ray(coordinator, sources, owner, dropout, ray_address), timetable=days
+        )
     ready = summarised(sources, training, progress)
     participants = {name: owner.participant(name, source) for name, source in ready.items()}
-    return run_in_process(coordinator, participants, dropout)
+    return replace(run_in_process(coordinator, participants, dropout), timetable=days)
+
+
+def _publish(days: Timetable | None, out: Path, result: Result) -> None:
+    write_outputs(replace(result, timetable=days), out)
 
 
 def _sources(

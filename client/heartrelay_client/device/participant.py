@@ -128,7 +128,7 @@ class Participant:
         if self.keep:
             answers = self._answers(task.settings)
             model = wire.decode_model(task.keep, answers.specification)
-            self.keep(after_training(model, answers.summary))
+            self.keep(after_training(model, answers.summary, is_in_it=not task.keep.without_you))
         return pb.Reply(kept=pb.Empty())
 
     def _answers(self, settings: pb.Settings) -> Answers:

@@ -14,17 +14,17 @@ from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.model.trained import History, Model
 
 
-def after_training(model: Model, summary: Summary) -> Model:
+def after_training(model: Model, summary: Summary, *, is_in_it: bool = True) -> Model:
     """What a participant ends with, which has taken in the held-out runs too."""
     if not (newest := summary.newest):
-        return before_scoring(model, summary)
-    statistics = newest.with_earlier if model.method == "eb" else newest.alone
+        return before_scoring(model, summary, is_in_it=is_in_it)
+    statistics = newest.alone if is_in_it and model.method != "eb" else newest.with_earlier
     return _with_history(model, History(model.posteriors, statistics, summary.runs + newest.runs))
 
 
-def before_scoring(model: Model, summary: Summary) -> Model:
+def before_scoring(model: Model, summary: Summary, *, is_in_it: bool = True) -> Model:
     """A person's model from their training runs. Relay and FedAvg models hold those already."""
-    if model.method == "eb":
+    if model.method == "eb" or not is_in_it:
         return _with_history(model, History(model.posteriors, summary.statistics, summary.runs))
     history = History(model.posteriors, no_statistics(model.specification), summary.runs)
     return replace(model, history=history)

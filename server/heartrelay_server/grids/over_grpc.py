@@ -1,21 +1,23 @@
 """A Grid whose nodes are the people behind a study's gRPC connections."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 from heartrelay_server.grids.direct import REJECTED, DirectGrid
 from heartrelay_server.study.links import Rejection
 from heartrelay_server.study.listener import Listener
 from heartrelay_server.study.roster import Person
 from heartrelay_server.study.switchboard import Call
+from heartrelay_server.study.vigil import Vigil
 from heartrelay_shared.link import flower
 
 
 class GrpcGrid(DirectGrid):
     """A person keeps their node while they are away, and across reconnections."""
 
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: Listener, vigil: Vigil) -> None:
         super().__init__()
-        self._listener = listener
+        self._listener, self._vigil = listener, vigil
         self._nodes: dict[str, int] = {}
         self._people: list[Person] = []
 
@@ -34,8 +36,11 @@ class GrpcGrid(DirectGrid):
         """Replies come in the order of the messages, so that sums are the same to the last bit."""
         sent = list(messages)
         calls = [Call(self._people[m.metadata.dst_node_id], flower.payload_of(m)) for m in sent]
-        for message, outcome in zip(sent, self._listener.outcomes(calls, timeout), strict=True):
-            if isinstance(outcome, Rejection):
-                yield flower.refusal_of(message, REJECTED, outcome.reason)
-            elif outcome is not None:
-                yield flower.reply_to(message, outcome)
+        with closing(self._listener.outcomes(calls, timeout, self._vigil.look)) as outcomes:
+            for message, call, outcome in zip(sent, calls, outcomes, strict=True):
+                self._vigil.look()
+                if isinstance(outcome, Rejection):
+                    yield flower.refusal_of(message, REJECTED, outcome.reason)
+                elif outcome is not None:
+                    self._vigil.hear(call.person.device, call.version)
+                    yield flower.reply_to(message, outcome)

@@ -93,7 +93,7 @@ def restore_study(
         models = []
         with suppress(InputError), opened_store(folder) as store:  # it may be what was lost
             reconcile(folder, store)
-            models = store.execute("SELECT * FROM models").fetchall()
+            models = store.execute("SELECT number, edition, time, people FROM models").fetchall()
         if (folder / DEPARTURES_FILE).exists():
             gone |= read_departures(folder / DEPARTURES_FILE)
         write_departures(folder / DEPARTURES_FILE, gone)
@@ -104,8 +104,7 @@ def restore_study(
         with opened_store(folder) as store:
             with store:  # so that no model's number is given out twice
                 store.executemany(
-                    "INSERT OR IGNORE INTO models VALUES (?, ?, ?, ?, ?, ?, NULL)",
-                    [model[:-1] for model in models],
+                    "INSERT OR IGNORE INTO models VALUES (?, 0, ?, ?, ?, 0, NULL)", models
                 )
             reconcile(folder, store)
 
@@ -116,7 +115,8 @@ def _without_statistics(store: sqlite3.Connection) -> bytes:
         with copy:
             erasure.erase_standing_study(copy)
             copy.execute("DELETE FROM connected")
-            copy.execute("DELETE FROM posteriors")
+            # So that a restored study waits for all of its --devices again.
+            copy.execute("UPDATE trainings SET closed = 1 WHERE standing")
             unfinished = "SELECT number FROM trainings WHERE NOT closed"
             copy.execute(f"DELETE FROM steps WHERE training IN ({unfinished})")
             copy.execute("UPDATE steps SET totals = NULL")

@@ -17,6 +17,10 @@ def revoke_device(store: Store, device: Device) -> None:
     """Its name stays on the roster, and in the trainings that have ended."""
     Roster(store).change(device, "revoked", 1)
     _erase_contributions(store, device.name, _everyone_at(device.name))
+    query = "SELECT number, enlisted FROM trainings WHERE NOT closed"
+    for number, enlisted in store.execute(query).fetchall():
+        if any(map(_everyone_at(device.name), json.loads(enlisted))):
+            erase_steps(store, number)
 
 
 def withdraw_device(store: Store, device: Device) -> None:
@@ -51,6 +55,16 @@ def erase_standing_study(store: Store) -> None:
 def erase_people(store: Store, device: str, names: set[str]) -> None:
     """For people who have no more runs to offer, and may come back."""
     _erase_contributions(store, device, names.__contains__)
+
+
+def erase_steps(store: Store, training: int) -> None:
+    """Of an unfinished training, which then begins again."""
+    store.execute("DELETE FROM steps WHERE training = ?", (training,))
+    store.execute(
+        "UPDATE trainings SET result = NULL, delivered = 0, versions = '{}' WHERE number = ?",
+        (training,),
+    )
+    note_erasure(store)
 
 
 def _everyone_at(device: str) -> Whose:
@@ -94,10 +108,12 @@ def _erase_from_trainings(store: Store, whose: Whose) -> None:
         store.executemany(
             "DELETE FROM left_out WHERE training = ? AND name = ?", [(number, n) for n in theirs]
         )
-        store.execute("DELETE FROM posteriors WHERE training = ?", (number,))
-        # Of a training that has ended, only the number of its steps is still of use.
-        change = "UPDATE steps SET people = '[]', totals = NULL" if closed else "DELETE FROM steps"
-        store.execute(f"{change} WHERE training = ?", (number,))
+        if closed:  # only the number of its steps is still of use
+            store.execute(
+                "UPDATE steps SET people = '[]', totals = NULL WHERE training = ?", (number,)
+            )
+        else:
+            erase_steps(store, number)
     _erase_from_results(store, "trainings", whose)
 
 

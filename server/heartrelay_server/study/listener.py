@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -52,21 +52,25 @@ class Listener:
     stop: asyncio.Event
     ended: Future[None]
 
-    def outcomes(self, calls: Sequence[Call], timeout_s: float | None) -> Iterator[Outcome]:
+    def outcomes(
+        self, calls: Sequence[Call], timeout_s: float | None, meanwhile: Callable[[], object] = int
+    ) -> Generator[Outcome, None, None]:
         """In order, each as soon as it is known, so that the server works while devices do."""
         job = self.switchboard.exchange(calls, timeout_s)
         exchanging = asyncio.run_coroutine_threadsafe(job, self.loop)
         try:
             for call in calls:
-                self._wait_for(call.outcome, exchanging)
+                self._wait_for(meanwhile, call.outcome, exchanging)
                 yield call.outcome.result(0)
-            self._wait_for(exchanging)
+            self._wait_for(meanwhile, exchanging)
         finally:
             exchanging.cancel()
 
-    def _wait_for(self, *either: Future[Any]) -> None:
+    def _wait_for(self, meanwhile: Callable[[], object], *either: Future[Any]) -> None:
         """If the server has failed, that is the error."""
-        for future in wait([*either, self.ended], return_when=FIRST_COMPLETED).done:
+        while not (done := wait([*either, self.ended], WATCH_INTERVAL_S, FIRST_COMPLETED).done):
+            meanwhile()
+        for future in done:
             future.result()
 
     def people(self) -> list[Person]:
@@ -154,11 +158,11 @@ async def _server(
     healthy = health.aio.HealthServicer()
     await healthy.set("heartrelay.Study", health_pb2.HealthCheckResponse.SERVING)
     health_pb2_grpc.add_HealthServicer_to_server(healthy, server)
-    bind(server, sitting.listen or addresses[0], authority, addresses)
     if unreachable := None if sitting.listen else why_unreachable(addresses[0]):
         log.warning("%s", unreachable)
     with store:
         store.execute("UPDATE study SET unreachable = ?", (unreachable,))
+    bind(server, sitting.listen or addresses[0], authority, addresses)
     return server, sitting.listen or addresses[0]
 
 

@@ -95,9 +95,7 @@ CREATE TABLE records (
 );
 
 -- Format 1 kept the latest hop of an open relay, and its log the hops before that.
-DELETE FROM posteriors WHERE training IN (
-    SELECT number FROM trainings WHERE NOT json_extract(options, '$.secure')
-);
+DROP TABLE posteriors;
 UPDATE study SET unswept = 1;
 """
 

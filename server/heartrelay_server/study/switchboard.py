@@ -53,11 +53,15 @@ class Switchboard:
         """Who has come or gone since the store was last told."""
         self._live: set[str] = set()
         self._debts: dict[str, _Debt] = {}
-        self._settled = asyncio.Event()
+        self._settled, self._turn = asyncio.Event(), asyncio.Lock()
         self.goodbye: pb.ServerFrame | None = None
 
     async def exchange(self, calls: Sequence[Call], timeout_s: float | None) -> None:
         """Give each call its outcome. A device that is away is asked when it returns."""
+        async with self._turn:  # one that was cancelled first clears its debts away
+            await self._exchange(calls, timeout_s)
+
+    async def _exchange(self, calls: Sequence[Call], timeout_s: float | None) -> None:
         self._settled.clear()
         try:
             for call in calls:

@@ -86,7 +86,6 @@ def abandon_training(study: PathLike) -> int:
 
 def end_training(store: Store, number: int, reason: str) -> None:
     """Inside a transaction."""
-    store.execute("DELETE FROM posteriors WHERE training = ?", (number,))
     store.execute("UPDATE steps SET totals = NULL WHERE training = ?", (number,))
     store.execute("UPDATE trainings SET closed = 1, error = ? WHERE number = ?", (reason, number))
     if store.execute("SELECT standing FROM trainings WHERE number = ?", (number,)).fetchone()[0]:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 
+PHASE_WAIT_S = 7 * 86_400.0
+"""How long a phase of a standing study's masked round waits for those who have not visited."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Patience:

@@ -15,6 +15,22 @@ from heartrelay_shared.queries.scores import Errors
 FORMAT = 2
 
 
+@dataclass(frozen=True)
+class Timetable:
+    """Days from the start of a standing study. None is more than a year."""
+
+    devices: int
+    wait_days: float
+    """These two are what `serve` is given."""
+    open_days: float | None
+    open_days_for_everyone: float | None
+    masked_days: float | None
+    masked_people: int
+    """In the first masked model."""
+    masked_days_a_round: float | None
+    """Each further round takes this long."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     model: Model
@@ -38,6 +54,10 @@ class Result:
     """What empirical Bayes maximises: that log evidence, plus the log of the hyperprior."""
     uncertainties: tuple[Uncertainty, ...] = ()
     """Of each regression's population mean. Empty if there are none, as with one person."""
+    model_number: int | None = None
+    """In a standing study, which numbers each model that it publishes."""
+    timetable: Timetable | None = None
+    """From a simulation with a pattern of availability."""
 
     def population(self) -> list[dict[str, Any]]:
         """A row for each coefficient of the average person, with its 95% interval."""
@@ -66,6 +86,7 @@ class Result:
             "training": asdict(self.training),
             "errors": [asdict(errors) for errors in self.errors],
             "model": self.model.to_json(),
+            "timetable": self.timetable and asdict(self.timetable),
             "uncertainties": [
                 {name: values.tolist() for name, values in vars(doubt).items()}
                 for doubt in self.uncertainties
@@ -86,6 +107,7 @@ class Result:
                 for doubt in document.get("uncertainties", ())
             ),
             "errors": tuple(Errors(**errors) for errors in document["errors"]),
+            "timetable": (days := document.get("timetable")) and Timetable(**days),
         }
         return cls(**values)
 

@@ -374,9 +374,12 @@ class Model(_message.Message):
     PEOPLE_FIELD_NUMBER: _builtins.int
     SYNTHETIC_FIELD_NUMBER: _builtins.int
     POSTERIORS_FIELD_NUMBER: _builtins.int
+    WITHOUT_YOU_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     people: _builtins.int
     synthetic: _builtins.bool
+    without_you: _builtins.bool
+    """none of this person's runs is in it"""
     @_builtins.property
     def posteriors(self) -> Global___Posteriors: ...
     def __init__(
@@ -386,10 +389,11 @@ class Model(_message.Message):
         people: _builtins.int = ...,
         synthetic: _builtins.bool = ...,
         posteriors: Global___Posteriors | None = ...,
+        without_you: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["posteriors", b"posteriors"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["method", b"method", "people", b"people", "posteriors", b"posteriors", "synthetic", b"synthetic"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["method", b"method", "people", b"people", "posteriors", b"posteriors", "synthetic", b"synthetic", "without_you", b"without_you"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

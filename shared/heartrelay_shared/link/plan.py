@@ -86,8 +86,7 @@ def plan_behind(task: training_pb2.Task, announced: Plan) -> Plan:
 
 def asked_in(task: training_pb2.Task) -> dict[str, Any]:
     """For the log: the kind of task, such as "question.update", and its settings."""
-    asked = {"task": ".".join(_kinds(task)), **_facts(task.settings)}
-    return asked | (_terms_in_words(task.settings.terms) if task.settings.terms else {})
+    return {"task": ".".join(_kinds(task)), **_facts(task.settings)}
 
 
 def in_words(plan: Plan) -> dict[str, str]:
@@ -98,9 +97,6 @@ def in_words(plan: Plan) -> dict[str, str]:
         names = dict.fromkeys(term.name for term in (*spec.whole_run, *spec.ahead))
         settings["terms"] = f"{', '.join(names)} (fingerprint {settings['terms']})"
         settings["reads"] = list(spec.reads)
-    settings.pop("checksum", None)
-    if settings.pop("terms", None):
-        settings |= _terms_in_words(plan.settings.terms)
     return {
         **{name: _brief(value) for name, value in settings.items()},
         "held out": f"the latest {holdout:.0%} of each person's runs, to score the model",
@@ -134,15 +130,6 @@ def plan_from_json(document: dict[str, Any]) -> Plan:
         raise ValueError(f"its plan is damaged, or needs a later release: {error}") from None
 
 
-def _terms_in_words(terms: bytes) -> dict[str, str]:
-    try:
-        spec = unpacked(terms)
-    except InputError:
-        return {"terms": "unknown to this release"}
-    count, name = len(spec.whole_run) + len(spec.ahead), spec.fingerprint.hex()[:8]
-    return {"model": spec.model, "terms": f"{count}, reading {', '.join(spec.reads)} ({name})"}
-
-
 def _facts(settings: training_pb2.Settings) -> dict[str, Any]:
     """Every field. A model that is sent whole stands as its name and a fingerprint."""
     return _facts_in(settings.SerializeToString())
@@ -160,8 +147,6 @@ def _facts_in(serialised: bytes) -> dict[str, Any]:
 
 
 def _own_model(settings: training_pb2.Settings) -> "ModelSpec | None":
-    from heartrelay_shared.model.stored_spec import unpacked
-
     with suppress(InputError):
         return unpacked(settings.terms) if settings.terms else None
     return None

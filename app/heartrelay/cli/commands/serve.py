@@ -34,7 +34,7 @@ def command(
         typer.Option(
             metavar="SECONDS",
             help="After this long, go on with whoever is there. In a standing masked study it "
-            "applies to each phase, and is two days if not given.",
+            "applies to each phase, and is a week if not given.",
         ),
     ] = None,
     timeout: Annotated[

@@ -32,6 +32,22 @@ def command(
     dropout: Annotated[
         float, typer.Option(help="The chance that a device misses a message.")
     ] = 0.0,
+    availability: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="Also tell the days until a standing study has a model. Devices visit daily, on "
+            "weekdays or weekly, with a chance as in weekdays:0.8, or as a table lists.",
+        ),
+    ] = None,
+    devices: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With --availability: as for serve; else half the fleet."),
+    ] = None,
+    wait: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="With --availability: as for serve; else a week."),
+    ] = None,
     engine: Annotated[
         Engine, typer.Option(help="Where the devices run; ray is Flower's simulation engine.")
     ] = "in-process",
@@ -57,6 +73,9 @@ def command(
             out=out,
             policy=Policy(min_rows=min_rows),
             dropout=dropout,
+            availability=availability,
+            devices=devices,
+            wait_s=wait,
             engine=engine,
             ray_address=ray_address,
             progress=progress,

@@ -154,6 +154,7 @@ class Attendance:
         if not self.is_standing:
             if task.HasField("prepare") and not self._is_preparing:
                 household.refresh()
+                household.models.clear()  # of an earlier training
             self._is_preparing = task.HasField("prepare")
         version = household.version
         reply = training_pb2.Reply.FromString(household.answer(request))

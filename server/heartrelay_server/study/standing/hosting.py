@@ -1,0 +1,48 @@
+"""A standing study, from the server's start until it is told to stop."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from heartrelay_server.study.departures import reconcile
+from heartrelay_server.study.listener import Sitting, listening
+from heartrelay_server.study.standing.charter import Charter, open_training
+from heartrelay_server.study.standing.keeper import Keeper
+from heartrelay_server.study.standing.reception import reception
+from heartrelay_server.study.store import opened_store
+from heartrelay_server.study.stored_groups import groups_for
+from heartrelay_server.study.upkeep import ending_of
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.locks import sole_use
+from heartrelay_shared.link.address import Address
+
+POLL_S = 0.02
+
+
+def stand(
+    charter: Charter,
+    publish: Callable[[Result | None], None],
+    stop: threading.Event,
+    listen: Address | None = None,
+) -> Result:
+    """The latest result, once `stop` is set. The next call goes on, however this one has ended."""
+    study = charter.study
+    with opened_store(study) as store, sole_use(study, "is being served by another process"):
+        reconcile(study, store)
+        groups_for(study, charter.training)  # refuses open sums where the authority forbids them
+        charter = replace(charter, number=open_training(store, charter.training))
+        keeper = Keeper(store, charter, publish)
+        sitting = Sitting(
+            study, charter.plan, charter.patience, listen, lambda: reception(charter, keeper)
+        )
+        with listening(sitting) as listener:
+            while not stop.wait(POLL_S):
+                listener.require_running()
+                if ending := ending_of(store, charter.number):
+                    listener.say_goodbye(ending)
+                    raise StudyError(f"training {charter.number} has ended: {ending}")
+                keeper.follow()
+    if keeper.result is None:
+        raise StudyError("the server was stopped while it had no model")
+    return keeper.result

@@ -1,0 +1,58 @@
+"""Keeping the published files up with the store. This runs beside the visits, on another thread."""
+
+import time
+from collections.abc import Callable
+
+from heartrelay_server.study.standing.charter import Charter
+from heartrelay_server.study.standing.contributions import Contributions
+from heartrelay_server.study.standing.editions import Editions
+from heartrelay_server.study.standing.open_fit import refit, with_scores
+from heartrelay_server.study.store import Store, setting, sweep
+from heartrelay_server.training.result import Result
+from heartrelay_shared.basics.errors import HeartrelayError
+from heartrelay_shared.basics.progress import log
+
+QUICK_S = 1.0
+
+
+class Keeper:
+    def __init__(
+        self, store: Store, charter: Charter, publish: Callable[[Result | None], None]
+    ) -> None:
+        """`publish` is given None when the latest model must be taken down."""
+        self.has_followed = -1
+        """The count of changes that the files reflect. Visits read it."""
+        self.result: Result | None = None
+        self._store, self._charter, self._publish = store, charter, publish
+        self._contributions, self._editions = Contributions(store), Editions(store, charter)
+        self._rests_until = 0.0
+        self._complaint = ""
+
+    def follow(self) -> None:
+        changes, start = setting(self._store, "changes"), time.monotonic()
+        is_stale = self.result is not None and self._editions.current() is None
+        if changes == self.has_followed or (start < self._rests_until and not is_stale):
+            return
+        try:
+            sweep(self._store)
+            self._bring_up_to_date()
+        except HeartrelayError as error:  # a full disk, say: visits go on, and so will this
+            if str(error) != self._complaint:
+                log.warning("%s", error)
+            self._complaint, self._rests_until = str(error), time.monotonic() + QUICK_S
+            return
+        self.has_followed, self._complaint = changes, ""
+        if (spent_s := time.monotonic() - start) > QUICK_S and self._contributions.are_many():
+            self._rests_until = time.monotonic() + spent_s  # half of the time is the visits'
+
+    def _bring_up_to_date(self) -> None:
+        is_open = not self._charter.training.secure
+        if is_open:
+            refit(self._charter, self._contributions, self._editions)
+        if edition := self._editions.reread():
+            result = edition.result
+            self.result = with_scores(result, self._contributions) if is_open else result
+            self._publish(self.result)
+        elif self._editions.have_begun():
+            self.result = None
+            self._publish(None)

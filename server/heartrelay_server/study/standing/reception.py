@@ -1,0 +1,156 @@
+"""What a standing server does when a device visits. It runs on the service's event loop."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from heartrelay_server.study import erasure
+from heartrelay_server.study.links import Link, Rejection
+from heartrelay_server.study.roster import Person
+from heartrelay_server.study.standing.charter import Charter
+from heartrelay_server.study.standing.contributions import Contributions, Gone
+from heartrelay_server.study.standing.editions import Edition, Editions
+from heartrelay_server.study.standing.keeper import Keeper
+from heartrelay_server.study.standing.masked_rounds import MaskedRounds
+from heartrelay_server.study.standing.open_sums import OpenSums
+from heartrelay_server.study.standing.visit import Declined, Visit
+from heartrelay_server.study.store import Store, opened_store, setting
+from heartrelay_shared.basics.progress import log
+from heartrelay_shared.generated import study_pb2 as pb
+from heartrelay_shared.link import wire
+
+CATCH_UP_S = 15.0
+
+
+class Sums(Protocol):
+    """Open or masked."""
+
+    async def first_answer(self, visit: Visit, person: Person, group: int) -> bytes | None:
+        """What is to be stored of a person who is ready."""
+
+    async def go_on(self, visit: Visit) -> None:
+        """Ask for whatever else is due from the device."""
+
+    async def after_delivery(self, visit: Visit, edition: Edition) -> None: ...
+
+    def look(self) -> object:
+        """A value that changes whenever something new may be due from a device."""
+
+    def progress(self) -> str:
+        """What the study is waiting for, if anything."""
+
+
+@contextmanager
+def reception(charter: Charter, keeper: Keeper) -> Iterator["Reception"]:
+    with opened_store(charter.study) as store:
+        # A power cut may then undo the last few visits, whose devices are simply asked again.
+        store.execute("PRAGMA synchronous = NORMAL")
+        yield Reception(store, charter, keeper)
+
+
+class Reception:
+    def __init__(self, store: Store, charter: Charter, keeper: Keeper) -> None:
+        self._store, self._charter, self._keeper = store, charter, keeper
+        self._contributions, self._editions = Contributions(store), Editions(store, charter)
+        kind = MaskedRounds if charter.training.secure else OpenSums
+        self._sums: Sums = kind(charter, self._contributions, self._editions)
+        self._news, self._known = asyncio.Event(), object()
+        self._progress = ""
+
+    async def receive(self, link: Link) -> None:
+        try:
+            await self._host(Visit(link, self._charter, self._contributions))
+        except TimeoutError:
+            link.outbox.put_nowait(Rejection("was silent", may_return=True))
+        except Gone:
+            link.outbox.put_nowait(Rejection("has other places now", may_return=True))
+        except Exception as error:
+            log.warning("the visit of %s failed: %s", link.device, error)
+            log.debug("The visit failed.", exc_info=True)
+            is_the_disk = isinstance(error, sqlite3.Error)
+            cause = "its store cannot be written" if is_the_disk else "its log says why"
+            goodbye = pb.Goodbye(error=f"the server could not take this visit; {cause}")
+            link.outbox.put_nowait(pb.ServerFrame(goodbye=goodbye))
+
+    async def catch_up(self) -> None:
+        wanted, deadline = setting(self._store, "changes"), time.monotonic() + CATCH_UP_S
+        if self._keeper.has_followed < wanted and not self._contributions.are_many():
+            while self._keeper.has_followed < wanted and time.monotonic() < deadline:
+                await asyncio.sleep(0.01)
+            self.look()
+
+    def look(self) -> None:
+        due, edition = self._sums.look(), self._editions.current()
+        progress = f"{edition or 'There is no model at present.'} {self._sums.progress()}".strip()
+        if progress != self._progress:
+            self._progress = progress
+            with self._store:
+                self._store.execute("UPDATE study SET progress = ?", (progress,))
+        if (known := (due, edition and edition.token)) != self._known:
+            self._known = known
+            self._news.set()
+            self._news = asyncio.Event()
+
+    async def _host(self, visit: Visit) -> None:
+        link = visit.link
+        held = {number: holding.edition for number, holding in link.attendance.holdings.items()}
+        await self._take_news(visit)
+        while True:
+            news = self._news
+            await self._sums.go_on(visit)
+            if visit.has_answered or not self._progress:
+                self.look()
+                await self.catch_up()
+            if edition := self._editions.current():
+                await self._deliver(visit, edition, held)
+                await self._sums.after_delivery(visit, edition)
+            visit.has_answered = False
+            standing = pb.Standing(model=edition.number if edition else 0, progress=self._progress)
+            link.outbox.put_nowait(pb.ServerFrame(standing=standing))
+            # The first release cannot watch its folder, and expects to leave with a model.
+            if link.attendance.once or (edition and not link.process):
+                link.outbox.put_nowait(pb.ServerFrame(goodbye=pb.Goodbye()))
+                return
+            await news.wait()
+
+    async def _take_news(self, visit: Visit) -> None:
+        link, contributions = visit.link, self._contributions
+        if gone := contributions.of(link.device).keys() - {person.name for person in link.people}:
+            with contributions.writing_for(link):
+                erasure.erase_people(self._store, link.device, gone)
+            visit.has_answered = True
+        if not (people := visit.with_news()):
+            return
+        group = contributions.count() + len(link.people) - contributions.count_at(link.device)
+        for person in people:
+            await self._take_from(visit, person, group)
+
+    async def _take_from(self, visit: Visit, person: Person, group: int) -> None:
+        contributions, version = self._contributions, visit.version_of(person)
+        try:
+            ready = await visit.prepare(person, group)
+            answer = await self._sums.first_answer(visit, person, group)
+        except (Declined, wire.InvalidMessage) as error:
+            reason = str(error) if isinstance(error, Declined) else f"sent {error}"
+            entry = contributions.entry(person)
+            if entry is None or entry.refusal != reason:
+                log.warning("%s %s", person.name, reason)
+            if not (entry and isinstance(error, Declined) and error.is_passing):
+                with contributions.writing_for(visit.link):
+                    contributions.refuse(person, version, reason)
+        else:
+            with contributions.writing_for(visit.link):
+                contributions.accept(person, version, ready.smallest_group, answer)
+                visit.save_traffic()
+
+    async def _deliver(self, visit: Visit, edition: Edition, held: dict[int, int]) -> None:
+        for person in visit.link.people:
+            if held.get(person.participant) != edition.token:
+                held[person.participant] = edition.token
+                model = wire.encode_model(edition.result.model)
+                model.without_you = person.name not in edition.people
+                task = self._charter.task(len(edition.people), keep=model)
+                await visit.exchange(person, task.SerializeToString(), edition.token)

@@ -1,0 +1,130 @@
+"""Leaving, being withdrawn, and what is left behind."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+import heartrelay
+from benchmarks.kills import difference
+from heartrelay import InputError, StudyError
+from heartrelay_server.study import erasure
+from heartrelay_server.study.roster import Roster
+from heartrelay_server.study.standing import open_fit
+from heartrelay_server.study.store import opened_store
+from tests.study.test_standing import model_of
+
+
+def everything_in(folder):
+    return b"".join(path.read_bytes() for path in folder.iterdir())
+
+
+def statistics_of(study, name):
+    """Pieces, since the store splits a long row between pages."""
+    with closing(sqlite3.connect(study.folder / "study.sqlite")) as store:
+        query = "SELECT answer FROM contributions WHERE name = ?"
+        (answer,) = store.execute(query, (name,)).fetchone()
+    return [answer[start : start + 8] for start in range(32, len(answer), 40)]
+
+
+@pytest.mark.parametrize("who", ["owner", "operator", "revoked owner"])
+def test_nothing_is_left_of_a_device_and_the_next_model_is_without_it(study, cli, who):
+    gone, *others = study.names
+    joins = [study.join(name) for name in study.names]
+    study.serve(4, method="relay").result(60), [joined.result(60) for joined in joins]
+    with study.standing(3):
+        for name in study.names:
+            study.visit(name)
+        traces = [gone.encode(), *statistics_of(study, gone)]
+        assert all(trace in everything_in(study.folder) for trace in traces)
+        if who == "revoked owner":
+            heartrelay.revoke(study.folder, gone)
+        if who == "operator":
+            assert cli("study", "withdraw", study.folder, gone).code == 0
+        else:
+            assert cli("leave", study.invitation(gone), "--json").json()["left"]
+        assert not any(trace in everything_in(study.folder) for trace in traces)
+        assert difference(model_of(study), study.simulated(others).model) < 1e-12
+        with pytest.raises(StudyError, match="was withdrawn" if who == "operator" else "has left"):
+            study.visit(gone)
+        heartrelay.invite(study.folder, gone, out=study.invitation(gone))
+        assert study.visit(gone)[gone].people == 4
+
+
+@pytest.mark.parametrize("who", ["site", "operator"])
+def test_one_person_at_a_site_is_withdrawn_for_good(study, who):
+    study.invitation("clinic", participants=4)
+    with study.standing(1):
+        study.visit("clinic", study.fleet, site=True)
+        traces = [b"clinic/2", *statistics_of(study, "clinic/2")]
+        with pytest.raises(InputError, match="knows no person clinic/9"):
+            heartrelay.withdraw(study.folder, "clinic/9")
+        with pytest.raises(InputError, match="never had a person named ana"):
+            heartrelay.leave(study.invitation("clinic"), participant="ana")
+        if who == "site":
+            heartrelay.leave(study.invitation("clinic"), participant=study.names[1])
+        else:
+            heartrelay.withdraw(study.folder, "clinic/2")
+        remaining = list(study.visit("clinic", study.fleet, site=True))
+        assert not any(trace in everything_in(study.folder) for trace in traces)
+    assert remaining == [study.names[0], *study.names[2:]]
+    assert difference(model_of(study), study.simulated(remaining).model) < 1e-12
+
+
+def test_leaving_while_the_server_is_away_is_finished_by_the_next_visit(study):
+    gone, other = study.names[:2]
+    with study.standing(2):
+        study.visit(gone), study.visit(other)
+    with pytest.raises(StudyError, match="has not yet erased"):
+        heartrelay.leave(study.invitation(gone), wait_s=0)
+    with study.standing(2), pytest.raises(StudyError, match="has left this study"):
+        study.visit(gone)
+    assert study.published()["people"] == [other]
+    assert study.sent(gone)[-1]["message"] == "Withdrawal"
+
+
+def test_withdrawing_with_the_server_down_takes_the_model_down_too(study):
+    gone, other = study.names[:2]
+    with study.standing(2):
+        study.visit(gone), study.visit(other)
+    heartrelay.withdraw(study.folder, gone)
+    assert gone.encode() not in everything_in(study.folder)
+    assert not (study.folder / "model.json").exists()
+    with study.standing(2):
+        assert study.visit(other)[other].people == 1
+
+
+def test_a_model_is_not_published_if_someone_in_it_leaves_during_the_fit(study, monkeypatch):
+    gone, *others = study.names[:3]
+    train = open_fit.train
+
+    def train_and_withdraw(training, pool):
+        if gone in pool.people:
+            heartrelay.withdraw(study.folder, gone)
+        return train(training, pool)
+
+    monkeypatch.setattr(open_fit, "train", train_and_withdraw)
+    with study.standing(2):
+        for name in (gone, *others):
+            study.visit(name)
+    assert [model.people for model in heartrelay.study_status(study.folder).models] == [2]
+    assert study.published()["people"] == others
+
+
+def test_an_erasure_that_a_crash_cut_short_is_swept_when_the_store_is_next_opened(study):
+    with study.standing(2):
+        study.visit(study.names[0])
+    traces = statistics_of(study, study.names[0])
+    with opened_store(study.folder) as store:
+        with store:
+            erasure.withdraw_device(store, Roster(store).live(study.names[0]))
+        assert any(trace in everything_in(study.folder) for trace in traces)
+        heartrelay.study_status(study.folder)
+        assert not any(trace in everything_in(study.folder) for trace in traces)
+
+
+def test_leave_with_the_wrong_state_folder_changes_nothing(study, tmp_path):
+    with pytest.raises(InputError, match="give the same"):
+        heartrelay.leave(study.invitation(study.names[0]))
+    with pytest.raises(InputError, match="has not joined"):
+        heartrelay.leave(study.invitation(study.names[0]), state=tmp_path)
