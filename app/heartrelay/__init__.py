@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from heartrelay.api.noise_fitting import noise as noise
     from heartrelay.api.pacing import pace as pace
     from heartrelay.api.personalizing import personalize as personalize
+    from heartrelay.api.personalizing import trend as trend
     from heartrelay.api.predicting import Predictor as Predictor
     from heartrelay.api.predicting import predict as predict
     from heartrelay.api.reading import inspect as inspect
@@ -112,6 +113,7 @@ _HOMES = {
     "status_page": "heartrelay.api.watching",
     "study_status": "heartrelay_server.study.status",
     "synth": "heartrelay.api.synthesising",
+    "trend": "heartrelay.api.personalizing",
     "withdraw": "heartrelay.api.withdrawing",
 }
 __all__ = list(_HOMES)

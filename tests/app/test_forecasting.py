@@ -2,12 +2,12 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay_client.forecast.pacing.steering import speeds_seen
 from heartrelay_client.recordings.recording import Recording
 
 HILL = Recording.from_arrays(distance_m=[0, 2000, 3000, 4000, 6000], altitude_m=[0, 0, 40, 0, 0])
@@ -126,4 +126,7 @@ def test_the_speeds_seen_leave_out_the_start():
     speeds = 2.6 + 0.2 * np.sin(seconds / 90)
     run = Recording.from_arrays(heart_rate_bpm=50 * speeds, speed_mps=speeds)
     personal = heartrelay.personalize("response.json", run)
-    assert speeds_seen(personal.history.statistics[0]) == pytest.approx((2.35, 2.85), abs=0.06)
+    of_format_1 = replace(personal, history=replace(personal.history, notes=()))
+    for model in (personal, of_format_1):
+        seen = heartrelay.pace(model, HILL, target=130).speeds_seen_mps
+        assert seen == pytest.approx((2.38, 2.82), abs=0.08)

@@ -50,6 +50,7 @@ def test_a_model_opens_whole(name, tmp_path):
 
     migrated, stored = json.loads((tmp_path / name).read_text()), rounded(SAMPLES / name)
     assert migrated.pop("specification").items() >= stored.pop("specification").items()
+    assert migrated.get("personal", {}).pop("notes", []) == []
     assert migrated == stored | {"format": 2}
 
 

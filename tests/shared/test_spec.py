@@ -36,8 +36,8 @@ def test_a_specification_survives_a_file_the_wire_and_a_worker(name):
     assert pickle.loads(pickle.dumps(spec)).regressions == spec.regressions
     settings = wire.encode_settings(spec, 0.2)
     assert wire.decode_settings(settings) == (spec, 0.2)
-    assert settings.ByteSize() < 1600
-    assert (settings.model == name) == (name in ("response", "arx"))
+    assert settings.ByteSize() < (350 if name == "running" else 1100)
+    assert (settings.model in ("response", "arx")) == (name in ("running", "response", "arx"))
 
 
 def test_the_presets_that_go_by_name_never_change():

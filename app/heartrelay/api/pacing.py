@@ -1,16 +1,19 @@
-"""`pace`: the speeds that hold a heart rate over a route."""
+"""`pace`: the efforts along a route that hold a heart rate, or that meet a goal."""
 
-from numbers import Real
 from typing import Unpack
 
 from heartrelay.api.inputs import model_from
+from heartrelay.reports.units import Units, seconds_in
+from heartrelay_client.forecast.pacing.gradients import DEFAULT_MASS_KG
 from heartrelay_client.forecast.pacing.route import Route
-from heartrelay_client.forecast.pacing.splits import Pacing, paced
+from heartrelay_client.forecast.pacing.splits import Pacer, Pacing
 from heartrelay_client.readers import read_recording
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, Recording
+from heartrelay_shared.basics.arguments import require_between
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.model.channels import POWER, SPEED
 from heartrelay_shared.model.trained import Model
 
 LOWEST_TARGET_BPM = 60
@@ -20,23 +23,52 @@ def pace(
     model: Model | PathLike,
     route: Recording | PathLike,
     *,
-    target: float,
-    split: float = 250,
+    target: float | None = None,
+    time: float | str | None = None,
+    pace: float | str | None = None,
+    miles: bool = False,
+    split: float | None = None,
+    mass: float = DEFAULT_MASS_KG,
     **reading: Unpack[ReadOptions],
 ) -> Pacing:
-    """A speed for each `split` metres of a route, to hold `target` bpm once warmed up.
+    """A speed for each stretch of a route, or a power for a ride. This is not medical advice.
 
-    The route is a course with distance or positions, or an earlier run of it. The result is a
-    statistical estimate, not medical advice: read its `warnings`.
+    Args:
+        model: Best a personal one.
+        route: A course with distance or positions, or an earlier run of it.
+        target: The heart rate to hold once warmed up, in bpm.
+        time: Or a goal for the whole route, in seconds or as "45:00".
+        pace: Or a goal for the mean kilometre, likewise.
+        miles: `pace` is for a mile, and a stretch is a quarter of one.
+        split: A stretch's length in metres, if not a quarter of a kilometre or mile.
+        mass: Of a rider and bicycle, in kg.
+
+    Returns:
+        The `splits`, `finish_s` with its interval, and `warnings` that are worth reading.
+
+    >>> import heartrelay
+    >>> hill = heartrelay.Recording.from_arrays(distance_m=[0, 4000, 5000], altitude_m=[0, 0, 50])
+    >>> round(heartrelay.pace("running", hill, time="30:00").finish_s)
+    1800
     """
-    _require_between("target", target, LOWEST_TARGET_BPM, HIGHEST_BPM, "bpm")
-    _require_between("split", split, 50, 10_000, "m")
+    if sum(aim is not None for aim in (target, time, pace)) != 1:
+        raise InputError("give one of a target heart rate, a goal time and a goal pace")
+    if target is not None:
+        require_between("target", target, LOWEST_TARGET_BPM, HIGHEST_BPM, "bpm")
+    units = Units(miles)
+    split_m = units.metres / 4 if split is None else split
+    require_between("split", split_m, 50, 10_000, "m")
+    require_between("mass", mass, 20, 300, "kg")
     fitted = model_from(model)
-    if fitted.specification.model != "response":
-        raise InputError("pace needs a model that knows of hills; train with --model response")
-    return paced(fitted, Route.of(read_recording(route, **reading)), float(target), float(split))
-
-
-def _require_between(name: str, value: object, lowest: float, highest: float, unit: str) -> None:
-    if not isinstance(value, Real) or not lowest <= float(value) <= highest:
-        raise InputError(f"{name} must be from {lowest:g} to {highest:g} {unit}, not {value!r}")
+    spec = fitted.specification
+    if spec.p:
+        raise InputError("pace needs a model of whole runs; train with --model response or running")
+    if (spec.effort, "cycling" in spec.sports) not in ((SPEED.name, False), (POWER.name, True)):
+        raise InputError("pace needs a model of speed on foot, or of power on a bicycle")
+    course = Route.of(read_recording(route, **reading))
+    pacer = Pacer(fitted, course, float(split_m), float(mass))
+    if target is not None:
+        return pacer.for_heart_rate(float(target))
+    if time is not None:
+        return pacer.for_time(seconds_in("time", time))
+    return pacer.for_time(seconds_in("pace", pace) * course.distance_m[-1] / units.metres)

@@ -14,6 +14,7 @@ MaxHr = Annotated[
     float | None,
     typer.Option(metavar="BPM", help="Your maximum heart rate. Without it, zones assume 190."),
 ]
+Miles = Annotated[bool, typer.Option("--miles", help="Paces and distances are in miles.")]
 MinRows = Annotated[int, typer.Option(help="A device refuses to answer from fewer readings.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="IMAGE", help="Also draw a picture: .png, .svg or .pdf.")

@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.days import day_in_table
 from heartrelay_client.data.runs import file_key, for_model, read_files, usable_runs
 from heartrelay_client.data.summary import Newest, Summary, summarise
 from heartrelay_client.readers import files_in
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.history import RunNote
 from heartrelay_shared.model.spec import Specification
 
 
@@ -49,6 +51,7 @@ class Files:
 
     def _key(self, files: list[Path], specification: Specification, holdout: float) -> str:
         contents = [file_key(path, self.options) for path in files]
+        contents += [str(day_in_table(str(path))) for path in files]
         return key_of(code_version("**/*.py"), contents, specification, float(holdout))
 
 
@@ -59,6 +62,10 @@ def summary_to_entry(summary: Summary) -> Entry:
     facts = {
         "counts": [[(data.weight, data.rows) for data in group] for group in groups],
         "newest_runs": newest.runs if newest else (),
+        "notes": [
+            [note.to_json() for note in notes]
+            for notes in (summary.notes, newest.notes if newest else ())
+        ],
         "runs": summary.runs,
         "mean_bpm": summary.mean_bpm,
         "held_out": len(held_out),
@@ -78,13 +85,16 @@ def summary_from_entry(entry: Entry) -> Summary:
         tuple(Statistics(arrays[f"root {g} {i}"], *counts) for i, counts in enumerate(group))
         for g, group in enumerate(facts["counts"])
     )
+    terms = len(statistics[0].root) - 1
+    notes, newest_notes = (tuple(RunNote.from_json(n, terms) for n in ns) for ns in facts["notes"])
     return Summary(
         statistics,
         tuple(facts["runs"]),
         facts["mean_bpm"],
         [Series.from_columns(_under(f"{index}/", arrays)) for index in range(facts["held_out"])],
         tuple(facts["notices"]),
-        Newest(tuple(facts["newest_runs"]), *newest) if newest else None,
+        Newest(tuple(facts["newest_runs"]), newest[0], newest[1], newest_notes) if newest else None,
+        notes,
     )
 
 

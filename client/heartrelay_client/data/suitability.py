@@ -5,18 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heartrelay_client.readers.problems import listed
+from heartrelay_client.readers.gaits import judged_sport
+from heartrelay_client.readers.problems import Notes, listed
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.model.channels import BUILT_IN, INCLINE, POWER, SPEED
 from heartrelay_shared.model.operators import CLIMB
 from heartrelay_shared.model.spec import ModelSpec
 
-RIDING_MPS, WALKING_MPS = 6.0, 2.3
-"""Next to nobody keeps up the first on foot, or the second at a walk."""
-RUNNERS_JOULES_PER_METRE = 42.0
-"""A runner's meter shows about 1 J a metre for each kg. A rider on the flat needs half of that."""
-RUNNERS_STEPS_PER_MINUTE = 140
 _EFFORT = re.compile(
     r"incl|grade|gradient|slope|ramp|resist|load|level|stage|gear|watt|power|torque|force"
     r"|\bmets?\b|effort|intensity|\brpe\b|steig|widerstand|stufe"
@@ -36,8 +32,8 @@ def lacking(run: Recording, spec: ModelSpec) -> str | None:
 
 def other_sport(run: Recording, spec: ModelSpec) -> str | None:
     """A warning, if the run says or looks as if it is of a sport that the model is not for."""
-    is_named = run.sport not in (None, "other")
-    sport, verb = (run.sport, "is") if is_named else (_apparent_sport(run), "looks like")
+    sport = _apparent_sport(run) if run.sport in (None, "other") else run.sport
+    verb = "is" if sport == run.sport and not run.sport_is_judged else "looks like"
     if sport is None or sport in spec.sports:
         return None
     return f"{run.source}: {verb} {sport}, and the model is for {' and '.join(spec.sports)}"
@@ -67,19 +63,9 @@ def ignored_effort(runs: Sequence[Recording], spec: ModelSpec) -> list[str]:
 
 
 def _apparent_sport(run: Recording) -> str | None:
-    moving = run.speed_mps > 1
-    if moving.sum() < 30:
-        return None
-    speed = float(np.median(run.speed_mps[moving]))
-    power, cadence = (run.column(name)[moving] for name in (POWER.name, "cadence_spm"))
-    power, cadence = power[power > 0], cadence[cadence > 0]
-    if len(cadence) and np.median(cadence) > RUNNERS_STEPS_PER_MINUTE:
-        return "running"
-    is_cheap = len(power) and np.median(power) < RUNNERS_JOULES_PER_METRE * speed
-    if speed > RIDING_MPS or (is_cheap and speed > 4):
-        return "cycling"
-    # A slow ride and a run are alike, unless a cadence or a meter tells them apart.
-    return "running" if WALKING_MPS < speed < 4 and not len(power) else None
+    """Readers have judged a file already, and this judges arrays alike."""
+    columns = {in_words(name): column for name, column in run.channels.items()}
+    return judged_sport(run.elapsed_s, columns, Notes())
 
 
 def _sounds_like_effort(header: str) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, to_train_on
+from heartrelay_client.data.notes import note_of
 from heartrelay_client.data.runs import fingerprint
 from heartrelay_client.forecast.dynamics import Rows
 from heartrelay_client.forecast.forecasts import dynamics_of
@@ -17,6 +18,7 @@ from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.inference.nig import Statistics
+from heartrelay_shared.model.history import RunNote
 from heartrelay_shared.model.spec import Specification
 from heartrelay_shared.model.terms import Regression
 
@@ -29,6 +31,7 @@ class Newest(NamedTuple):
     runs: tuple[str, ...]
     alone: PersonStatistics
     with_earlier: PersonStatistics
+    notes: tuple[RunNote, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Summary:
     notices: tuple[str, ...]
     """What was skipped, and why. It names files, so it is only ever shown on the device."""
     newest: Newest | None = None
+    notes: tuple[RunNote, ...] = ()
+    """Of the training runs, for the personal model. They never leave the device."""
 
 
 def summarise(
@@ -53,19 +58,23 @@ def summarise(
     statistics = no_statistics(specification)
     trained, held_out, notices = [], [], []
     newest = None
+    notes: tuple[RunNote, ...] = ()
     for index, run in enumerate(runs):
         try:
             series, warnings = to_train_on(run, specification, cache)
+            rows = dynamics_of(specification).rows(series)
+            noted = tuple(filter(None, [note_of(run, series, rows[0], specification)]))
             if index < count:
-                statistics = with_run(statistics, series, specification)
+                statistics, notes = with_rows(statistics, rows, specification), notes + noted
                 trained.append(run)
             else:
                 held_out.append(as_measured(run))
                 earlier = newest or Newest((), no_statistics(specification), statistics)
                 newest = Newest(
                     (*earlier.runs, fingerprint(run)),
-                    with_run(earlier.alone, series, specification),
-                    with_run(earlier.with_earlier, series, specification),
+                    with_rows(earlier.alone, rows, specification),
+                    with_rows(earlier.with_earlier, rows, specification),
+                    earlier.notes + noted,
                 )
             notices += warnings
         except InputError as error:
@@ -73,7 +82,7 @@ def summarise(
     readings = [run.heart_rate_bpm[is_plausible(run.heart_rate_bpm)] for run in trained]
     mean_bpm = float(np.concatenate(readings).mean()) if readings else 0.0
     fingerprints = tuple(map(fingerprint, trained))
-    return Summary(statistics, fingerprints, mean_bpm, held_out, tuple(notices), newest)
+    return Summary(statistics, fingerprints, mean_bpm, held_out, tuple(notices), newest, notes)
 
 
 def training_count(runs: int, holdout: float) -> int:
@@ -89,7 +98,13 @@ def with_run(
     statistics: PersonStatistics, series: Series, specification: Specification
 ) -> PersonStatistics:
     """The statistics after one more run, which is taken to be the latest."""
-    all_rows = dynamics_of(specification).rows(series)
+    return with_rows(statistics, dynamics_of(specification).rows(series), specification)
+
+
+def with_rows(
+    statistics: PersonStatistics, all_rows: Sequence[Rows], specification: Specification
+) -> PersonStatistics:
+    """Likewise, from the run's rows of each regression."""
     updated = []
     for earlier, rows, part in zip(statistics, all_rows, specification.regressions, strict=True):
         if not len(rows.target):
@@ -98,16 +113,16 @@ def with_run(
         faded = earlier.with_level_unsure(part.drift_variance).discounted(
             specification.tuning.run_memory
         )
-        pooled = _with_rows(faded, rows, part)
+        pooled = _pooled(faded, rows, part)
         if specification.noise != "iid":
             # A fit to this run alone would absorb much of its slow noise.
             coefficients, _ = pooled.least_squares()
             white = whitened(rows, coefficients, part, specification.noise)
-            pooled = _with_rows(faded, white, part)
+            pooled = _pooled(faded, white, part)
         updated.append(pooled)
     return tuple(updated)
 
 
-def _with_rows(earlier: Statistics, rows: Rows, part: Regression) -> Statistics:
+def _pooled(earlier: Statistics, rows: Rows, part: Regression) -> Statistics:
     latest = Statistics.of(rows.design, rows.target, rows.weight)
     return Statistics.pooled([earlier, latest.with_level_unsure(part.run_variance)])

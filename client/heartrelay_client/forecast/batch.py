@@ -11,6 +11,8 @@ from heartrelay_client.forecast.design import design_of
 from heartrelay_client.forecast.dynamics import Band, Rows
 from heartrelay_client.forecast.filters import clock_of, filtered
 from heartrelay_client.forecast.fitted import Fitted, offset
+from heartrelay_client.forecast.own_level import OwnLevel
+from heartrelay_client.forecast.recalibration import Checks, Recalibration
 from heartrelay_client.forecast.stream import DirectStream
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.series import Series
@@ -25,8 +27,8 @@ ROW_SPACING_S, ENOUGH_ROWS = 5, 300
 
 
 class Direct:
-    def __init__(self, spec: ModelSpec) -> None:
-        self._spec = spec
+    def __init__(self, spec: ModelSpec, level: OwnLevel | None = None) -> None:
+        self._spec, self._level = spec, level or OwnLevel(0.0, spec.tuning.new_run_variance)
 
     def rows(self, series: Series) -> list[Rows]:
         run, target = FilteredRun(self._spec, series), series.measured_bpm
@@ -43,7 +45,7 @@ class Direct:
 
     def forecast(self, posteriors: Posteriors, series: Series, horizon_s: int | None) -> Band:
         """Where no horizon's regression applies, the plan, shifted towards the readings so far."""
-        run, plan = FilteredRun(self._spec, series), Fitted.plan(self._spec, posteriors)
+        run, plan = FilteredRun(self._spec, series), Fitted.plan(posteriors, self._level)
         design = run.plan_design(np.arange(len(series)))
         band = Band(design @ plan.mean, plan.half_width(design))
         if horizon_s is None:
@@ -53,10 +55,15 @@ class Direct:
             at = np.flatnonzero(run.has_reading(horizon_s))
             design = run.ahead_design(at, horizon_s)
             band.centre[at], band.half_width[at] = design @ ahead.mean, ahead.half_width(design)
+            if recalibration := Recalibration.of(ahead, self._spec.tuning, horizon_s):
+                band.centre[at] = run.recalibrated(recalibration, at, band.centre[at], horizon_s)
         return band
 
     def stream(self, posteriors: Posteriors, horizon_s: int) -> DirectStream:
-        return DirectStream(self._spec, posteriors, horizon_s)
+        plan = Fitted.plan(posteriors, self._level)
+        return DirectStream(
+            self._spec, plan, Fitted.ahead(self._spec, posteriors, horizon_s), horizon_s
+        )
 
 
 class FilteredRun:
@@ -104,6 +111,18 @@ class FilteredRun:
         age_s = np.where(origins < 0, np.inf, self.clock - self.clock[origins])
         shift, narrowing = offset(tuning, misses[origins], seen[origins], age_s)
         return Band(plan.centre + shift, plan.half_width * narrowing)
+
+    def recalibrated(
+        self, by: Recalibration, at: Ints, forecasts: Floats, horizon_s: int
+    ) -> Floats:
+        origins, actual = self.last[at - horizon_s], self.last[at]
+        due = np.flatnonzero((self.clock[at] % by.period_s == 0) & ~np.isnan(actual))
+        checks = [Checks()]
+        for outcome in np.array([origins, forecasts, actual]).T[due].tolist():
+            checks.append(by.after(checks[-1], *outcome))
+        known: Floats = np.array(checks)[np.searchsorted(at[due], at - horizon_s, side="right")]
+        corrected: Floats = by.corrected(Checks(*known.T), origins, forecasts)
+        return corrected
 
     @cached_property
     def _pulse_averages(self) -> Floats:

@@ -1,11 +1,12 @@
 """From posteriors and terms to a forecast and its band."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from heartrelay_client.forecast.own_level import OwnLevel
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.inference.triangular import inverse
@@ -32,8 +33,9 @@ class Fitted:
         return cls(posterior.mean, spread, noise * unit**2)
 
     @classmethod
-    def plan(cls, spec: ModelSpec, posteriors: Posteriors) -> Self:
-        return cls.of(posteriors[0], 1 + spec.tuning.new_run_variance)
+    def plan(cls, posteriors: Posteriors, level: OwnLevel) -> Self:
+        plan = cls.of(posteriors[0], 1 + level.variance)
+        return replace(plan, mean=plan.mean + level.shift_bpm * np.eye(1, len(plan.mean))[0])
 
     @classmethod
     def ahead(cls, spec: ModelSpec, posteriors: Posteriors, horizon_s: int) -> Self | None:

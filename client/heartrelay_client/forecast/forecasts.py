@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.forecast.batch import Direct
-from heartrelay_client.forecast.dynamics import Dynamics
+from heartrelay_client.forecast.dynamics import Band, Dynamics
+from heartrelay_client.forecast.newcomer import towards_habit
+from heartrelay_client.forecast.own_level import OwnLevel
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats
@@ -37,6 +39,13 @@ class Forecast:
     lower_bpm: Floats
     upper_bpm: Floats
 
+    @classmethod
+    def of(cls, series: Series, band: Band) -> Self:
+        centre = np.clip(band.centre, LOWEST_BPM, HIGHEST_BPM)
+        lower = np.maximum(centre - band.half_width, 0)
+        upper = np.minimum(centre + band.half_width, HIGHEST_BOUND_BPM)
+        return cls(series.elapsed_s, series.measured_bpm, centre, lower, upper)
+
     def accuracy(self) -> Accuracy | None:
         """Against the measured readings that have a forecast, if there are any."""
         actual = self.heart_rate_bpm
@@ -52,15 +61,20 @@ def dynamics_of(spec: ModelSpec) -> Dynamics:
     return Arx(spec.p, spec.q) if spec.p else Direct(spec)
 
 
+def dynamics_for(model: Model) -> Dynamics:
+    """With what a personal model knows of its owner's level."""
+    spec = model.specification
+    return dynamics_of(spec) if spec.p else Direct(spec, OwnLevel.of(model))
+
+
 def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
     """Each second of the series, with NaN where the model has no forecast. None is a plan."""
     spec = model.specification
     known = series if spec.clean == "none" else series.without_impossible_values(spec.top_speed_mps)
-    centre, half_width = dynamics_of(spec).forecast(model.posteriors, known, horizon_s)
-    centre = np.clip(centre, LOWEST_BPM, HIGHEST_BPM)
-    lower = np.maximum(centre - half_width, 0)
-    upper = np.minimum(centre + half_width, HIGHEST_BOUND_BPM)
-    return Forecast(series.elapsed_s, series.measured_bpm, centre, lower, upper)
+    band = dynamics_for(model).forecast(model.posteriors, known, horizon_s)
+    if horizon_s is None and model.history is None and model.method == "eb":
+        band = towards_habit(model, known, band)
+    return Forecast.of(series, band)
 
 
 def error_sums(

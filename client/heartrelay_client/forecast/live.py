@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heartrelay_client.forecast.dynamics import Planned
-from heartrelay_client.forecast.forecasts import HIGHEST_BOUND_BPM, dynamics_of
+from heartrelay_client.forecast.forecasts import HIGHEST_BOUND_BPM, dynamics_for
 from heartrelay_client.forecast.sensors import Latest, Sensors
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S, REMEMBERED_GAPS, is_pause
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
@@ -33,7 +33,7 @@ class LiveForecaster:
     def __init__(self, model: Model, horizon_s: int) -> None:
         spec = model.specification
         self._horizon_s, self._sensors = horizon_s, Sensors(spec)
-        self._stream = dynamics_of(spec).stream(model.posteriors, horizon_s)
+        self._stream = dynamics_for(model).stream(model.posteriors, horizon_s)
         self._places = {_PLANNED + name: place for place, name in enumerate(spec.reads)}
         names = (*BUILT_IN, *spec.reads, CLIMB, *(channel.name for channel in spec.channels))
         self._keywords = {*names, *(_PLANNED + name for name in names)}

@@ -11,8 +11,8 @@ from heartrelay_client.forecast.design import design_of
 from heartrelay_client.forecast.dynamics import Planned
 from heartrelay_client.forecast.filters import LONGEST_REST_S
 from heartrelay_client.forecast.fitted import Fitted, offset
+from heartrelay_client.forecast.recalibration import Checks, Recalibration
 from heartrelay_shared.model.spec import ModelSpec
-from heartrelay_shared.model.trained import Posteriors
 
 
 class Memory(NamedTuple):
@@ -24,13 +24,17 @@ class Memory(NamedTuple):
     pulse_seen: list[float]
     misses: float
     misses_seen: float
+    clock: int
+    checks: Checks
+    origin: "Memory | None"
+    """How things stood when the forecast that is checked next was made."""
 
 
 class DirectStream:
-    def __init__(self, spec: ModelSpec, posteriors: Posteriors, horizon_s: int) -> None:
+    def __init__(self, spec: ModelSpec, plan: Fitted, ahead: Fitted | None, horizon_s: int) -> None:
         self._design, self._tuning, self._horizon_s = design_of(spec), spec.tuning, horizon_s
-        self._plan = Fitted.plan(spec, posteriors)
-        self._ahead = Fitted.ahead(spec, posteriors, horizon_s)
+        self._plan, self._ahead = plan, ahead
+        self._recalibration = Recalibration.of(ahead, spec.tuning, horizon_s)
         self._plan_mean: list[float] = self._plan.mean.tolist()
         seconds, widenings = np.array([(h.seconds, h.unplanned_widening) for h in spec.horizons]).T
         self._unplanned_widening = float(np.interp(math.log(horizon_s), np.log(seconds), widenings))
@@ -43,7 +47,7 @@ class DirectStream:
 
     def start(self) -> Memory:
         nothing = [0.0] * len(self._pulse_kept)
-        return Memory([0.0] * len(self._kept), math.nan, nothing, nothing, 0, 0)
+        return Memory([0.0] * len(self._kept), math.nan, nothing, nothing, 0, 0, -1, Checks(), None)
 
     def after_pause(self, state: Memory, seconds: int) -> Memory:
         rest_s = min(seconds, LONGEST_REST_S)
@@ -58,6 +62,9 @@ class DirectStream:
             faded(state.pulse_seen, self._pulse_kept),
             state.misses * self._offset_kept**rest_s,
             state.misses_seen * self._offset_kept**rest_s,
+            state.clock + rest_s,
+            state.checks,
+            None,
         )
 
     def after_second(self, state: Memory, bpm: float, inputs: list[float]) -> Memory:
@@ -67,26 +74,45 @@ class DirectStream:
         if not math.isnan(bpm):
             seen, pulse = 1.0, bpm
             miss = bpm - sum(map(mul, self._plan_mean, design.whole_run.of_floats(filters)))
-        return Memory(
+        after = Memory(
             filters,
             bpm,
             [pulse + k * (f - pulse) for f, k in zip(state.pulse_sums, pulse_kept, strict=True)],
             [seen + k * (f - seen) for f, k in zip(state.pulse_seen, pulse_kept, strict=True)],
             miss + offset_kept * (state.misses - miss),
             seen + offset_kept * (state.misses_seen - seen),
+            state.clock + 1,
+            state.checks,
+            state.origin,
         )
+        if by := self._recalibration:
+            if after.origin and after.clock % by.period_s == 0:
+                after = after._replace(checks=self._checked(by, after.origin, after), origin=None)
+            if seen and (after.clock + self._horizon_s) % by.period_s == 0:
+                after = after._replace(origin=after)
+        return after
 
     def forecast(self, state: Memory, plan: Sequence[Planned | None]) -> tuple[float, float]:
         design, now = self._design, state.filters
         later = self._later(now, plan)
         if self._ahead and not math.isnan(state.last_bpm):
-            pulse = map(truediv, state.pulse_sums, state.pulse_seen)
-            terms = design.ahead.of_floats([*later, *now, state.last_bpm, *pulse])
-            centre, half_width = self._ahead.at(terms)
+            centre, half_width = self._ahead.at(self._ahead_terms(state, later))
+            if self._recalibration:
+                centre = self._recalibration.corrected(state.checks, state.last_bpm, centre)
             return centre, half_width * (self._unplanned_widening if plan[0] is None else 1.0)
         centre, half_width = self._plan.at(design.whole_run.of_floats(later))
         shift, narrowing = offset(self._tuning, state.misses, state.misses_seen, self._horizon_s)
         return centre + shift, half_width * narrowing
+
+    def _ahead_terms(self, origin: Memory, later: list[float]) -> list[float]:
+        pulse = map(truediv, origin.pulse_sums, origin.pulse_seen)
+        return self._design.ahead.of_floats([*later, *origin.filters, origin.last_bpm, *pulse])
+
+    def _checked(self, by: Recalibration, origin: Memory, now: Memory) -> Checks:
+        if self._ahead is None or math.isnan(now.last_bpm):
+            return now.checks
+        forecast_bpm, _ = self._ahead.at(self._ahead_terms(origin, now.filters))
+        return by.after(now.checks, origin.last_bpm, forecast_bpm, now.last_bpm)
 
     def _later(self, now: list[float], plan: Sequence[Planned | None]) -> list[float]:
         """The filters at the horizon."""

@@ -17,6 +17,8 @@ ALTITUDE_JUMP_MPS = 3.0
 """Altitude that changes faster than this is the sensor finding itself."""
 INDOOR_SPAN_M = 20.0
 """A barometer drifts by less. Where altitude spans more, a file's incline is only made from it."""
+WARM_UP_S = 420
+"""By now heart rate has settled at a steady effort."""
 LONGEST_SERIES_S = 31 * 86_400
 
 

@@ -15,6 +15,7 @@ from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.stored_spec import (
     checksum,
+    computes_as_response,
     is_known_by_name,
     known_by_name,
     packed,
@@ -68,8 +69,9 @@ def encode_settings(specification: ModelSpec, holdout: float) -> pb.Settings:
     if is_known_by_name(spec):
         settings.checksum = checksum(spec)
     else:
-        # Release 0.1 reads no terms. It refuses this name, and shows it to the device's owner.
-        settings.model, settings.terms = NEWER_MODEL, packed(spec)
+        # Release 0.1 goes by the name alone. One that it refuses is shown to the device's owner.
+        settings.model = "response" if computes_as_response(spec) else NEWER_MODEL
+        settings.terms = packed(spec)
     return settings
 
 

@@ -6,7 +6,7 @@ Preset = Literal["running", "cycling", "walking", "hiking", "response", "arx"]
 Cleaning = Literal["gp", "iqr", "none"]
 Noise = Literal["iid", "laplacian", "varying", "blocks"]
 
-DEFAULT_MODEL: Preset = "response"
+DEFAULT_MODEL: Preset = "running"
 DEFAULT_CLEANING: Cleaning = "gp"
 DEFAULT_LAGS = 3
 MOST_LAGS = 100

@@ -127,12 +127,13 @@ class ModelSpec:
     @cached_property
     def regressions(self) -> tuple[Regression, ...]:
         """The whole-run regression, then one for each horizon. ARX has the next second's alone."""
-        ahead, tuning = (INTERCEPT, *self.ahead), self.tuning
+        tuning, intercept = self.tuning, replace(INTERCEPT, spread=self.tuning.intercept_spread)
+        ahead = _widened((INTERCEPT, *self.ahead), tuning.ahead_spread_factor)
         if self.p:
             return (Regression("next second", ahead, 1),)
         whole_run = Regression(
             "whole run",
-            (INTERCEPT, *self.whole_run),
+            (intercept, *_widened(self.whole_run, tuning.whole_run_spread_factor)),
             None,
             tuning.seconds_per_observation,
             tuning.run_variance,
@@ -197,6 +198,10 @@ class ModelSpec:
     def __repr__(self) -> str:
         sizes = "+".join(str(regression.size) for regression in self.regressions)
         return f"<ModelSpec {self.model}, {sizes} coefficients, {self.fingerprint.hex()}>"
+
+
+def _widened(terms: Iterable[Term], factor: float) -> tuple[Term, ...]:
+    return tuple(replace(term, spread=min(max(factor * term.spread, 1e-6), 1e6)) for term in terms)
 
 
 @lru_cache(maxsize=256)

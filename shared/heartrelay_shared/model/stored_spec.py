@@ -4,7 +4,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Callable
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from functools import lru_cache
 from typing import Any
 
@@ -59,6 +59,27 @@ def is_known_by_name(spec: ModelSpec) -> bool:
 
 
 @lru_cache(maxsize=16)
+def computes_as_response(spec: ModelSpec) -> bool:
+    """Whether a device that knows only the response model's name would give the right answers."""
+
+    def on_the_device(model: ModelSpec) -> list[object]:
+        parts = [
+            (replace(each, terms=()), [(term.name, term.formula) for term in each.terms])
+            for each in model.regressions
+        ]
+        return [
+            parts,
+            model.sports,
+            model.effort,
+            model.needs,
+            model.inputs,
+            model.tuning.run_memory,
+        ]
+
+    return on_the_device(spec) == on_the_device(load_spec("response"))
+
+
+@lru_cache(maxsize=16)
 def checksum(spec: ModelSpec) -> bytes:
     """Of all that decides a device's statistics. It goes with a model that is sent by name."""
     facts = [spec.tuning.run_memory, *(astuple(each) for each in spec.regressions)]
@@ -67,18 +88,14 @@ def checksum(spec: ModelSpec) -> bytes:
 
 @lru_cache(maxsize=16)
 def packed(spec: ModelSpec) -> bytes:
-    """Compressed JSON in which each formula is a nested list, so that a device parses no text."""
+    """Compressed JSON of whatever differs from the response model, which every device has.
 
-    def parsed(value: Any) -> Any:
-        if isinstance(value, Formula):
-            return parsed(value.tree)
-        if isinstance(value, dict):
-            return {key: parsed(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [parsed(item) for item in value]
-        return int(value) if isinstance(value, float) and value.is_integer() else value
-
-    text = json.dumps(parsed(asdict(spec)), separators=(",", ":"), ensure_ascii=False)
+    Each formula is a nested list, so that a device parses no text.
+    """
+    document, base = _parsed(asdict(spec)), _parsed(asdict(load_spec("response")))
+    document["tuning"] = dict(sorted(document["tuning"].items() - base["tuning"].items()))
+    differences = {key: value for key, value in document.items() if value != base[key]}
+    text = json.dumps(differences, separators=(",", ":"), ensure_ascii=False)
     return zlib.compress(text.encode(), 9)
 
 
@@ -86,6 +103,18 @@ def packed(spec: ModelSpec) -> bytes:
 def unpacked(content: bytes) -> ModelSpec:
     try:
         document = json.loads(zlib.decompressobj().decompress(content, LARGEST_BYTES))
-        return spec_from_json(document, Formula.from_tree)
+        base = _parsed(asdict(load_spec("response")))
+        document["tuning"] = base["tuning"] | document["tuning"]
+        return spec_from_json(base | document, Formula.from_tree)
     except (zlib.error, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(str(error)) from None
+
+
+def _parsed(value: Any) -> Any:
+    if isinstance(value, Formula):
+        return _parsed(value.tree)
+    if isinstance(value, dict):
+        return {key: _parsed(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_parsed(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -43,17 +43,37 @@ class Tuning(_Ranged):
 
     seconds_per_observation: float = _between(300, 1, 86_400)
     """How much of a run says as much to the whole-run regression as one independent reading."""
+    intercept_spread: float = _between(8, 1e-3, 1e3)
+    """Of the whole-run intercept. A narrow one lets a small fleet tie it to the other terms."""
+    whole_run_spread_factor: float = _between(1, 1e-3, 1e3)
+    ahead_spread_factor: float = _between(1, 1e-3, 1e3)
+    """Each multiplies the spread of all its regressions' terms."""
     run_variance: float = _between(0.5, 0, 100)
     """Of each run's random intercept, which is the day's level."""
     drift_variance: float = _between(0.1, 0, 100)
     """Of the random walk that a person's intercept takes from run to run."""
     run_memory: float = _between(0.9, 0.1, 1)
     """What a person's earlier runs still count for after each new one."""
+    level_memory: float = _between(0.7, 0, 1)
+    """Likewise, in a robust mean of the runs' levels. At 0 the regression's intercept stands."""
     new_run_variance: float = _between(1.5, 0, 100)
     """What a plan's band gains from not knowing the day's level."""
+    own_band_weight: float = _between(0.2, 0, 100)
+    """What each change in a person's level counts for, beside a weight of 1 for the above."""
+    habit_bpm: float = _between(0, 0, 1000)
+    """How far people's heart rates stray from the usual, whatever their effort. 0 is unknown."""
+    bias_variance: float = _between(0.07, 0, 100)
+    gain_variance: float = _between(0.07, 0, 100)
+    """How freely a horizon's forecasts are recalibrated within a run. At 0 they are not."""
     offset_time_constant_s: float = _between(900, 2, 86_400)
     """How long a plan's misses within a run are remembered."""
     offset_doubt: float = _between(0.3, 1e-6, 100)
     """The weight of no miss at all, beside the weight of 1 that a long run's misses reach."""
     offset_explains: float = _between(0.6, 0, 0.99)
     """The share of a plan's variance that knowing those misses takes away."""
+    effort_per_bpm: float = _between(0.005, 1e-5, 0.1)
+    """For pacing: the share by which a run's effort is higher, for each bpm of its mean."""
+    effort_sd: float = _between(0.05, 1e-3, 1)
+    """For pacing: the share by which effort differs between runs at one heart rate."""
+    effort_drift: float = _between(0.1, 0, 100)
+    """For pacing: the variance of its random walk from run to run, over `effort_sd` squared."""

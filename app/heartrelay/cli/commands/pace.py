@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
 
-from heartrelay.cli.options import AsJson, Plot
+from heartrelay.cli.options import AsJson, Miles, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay.reports.units import Units
 from heartrelay.reports.wording import clock
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.files import refuse_overwrite
@@ -16,65 +17,115 @@ from heartrelay_shared.basics.progress import log
 if TYPE_CHECKING:
     from heartrelay_client.forecast.pacing.splits import Pacing
 
+_IN_JSON = (
+    "target_bpm",
+    "finish_s",
+    "finish_interval_s",
+    "speeds_seen_mps",
+    "warnings",
+    "disclaimer",
+)
+
 
 @with_reading_options
 def command(
-    model: Annotated[Path, typer.Argument(help="A response model, best a personal one.")],
+    model: Annotated[Path, typer.Argument(help="Best a personal model; or running, or cycling.")],
     route: Annotated[Path, typer.Argument(help="A course with altitude, or an earlier run of it.")],
-    target: Annotated[float, typer.Option(metavar="BPM", help="The heart rate to hold.")],
+    target: Annotated[
+        float | None, typer.Option(metavar="BPM", help="The heart rate to hold.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="H:MM:SS", help="Or a goal for the whole route.")
+    ] = None,
+    pace: Annotated[str | None, typer.Option(metavar="M:SS", help="Or a goal pace.")] = None,
+    miles: Miles = False,
     split: Annotated[
-        float, typer.Option(metavar="METRES", help="The length of a stretch at one speed.")
-    ] = 250,
+        float | None,
+        typer.Option(metavar="METRES", help="A stretch's length, if not 1/4 km or 1/4 mile."),
+    ] = None,
+    mass: Annotated[float, typer.Option(metavar="KG", help="Of a rider and bicycle.")] = 85,
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the stretches.")] = None,
     plot: Plot = None,
     as_json: AsJson = False,
     **reading: Unpack[ReadOptions],
 ) -> None:
-    """Find the speeds that hold a heart rate over a route. Not medical advice.
+    """Find the paces or watts that hold a heart rate, or meet a goal. Not medical advice.
 
     Example: heartrelay pace me.json route.gpx --target 150 --plot pace.png
     """
-    from heartrelay.api.pacing import pace
+    import heartrelay
     from heartrelay.reports.tables import write_csv
 
     refuse_overwrite(out, model, route)
     refuse_overwrite(plot, model, route)
-    pacing = pace(model, route, target=target, split=split, **reading)
+    pacing = heartrelay.pace(
+        model,
+        route,
+        target=target,
+        time=time,
+        pace=pace,
+        miles=miles,
+        split=split,
+        mass=mass,
+        **reading,
+    )
+    units, columns = Units(miles), pacing.splits.columns()
+    if miles:
+        columns["pace_s_per_mile"] = units.metres / pacing.splits.speed_mps
     if out:
-        write_csv(out, vars(pacing.splits), decimals=2)
+        write_csv(out, columns, decimals=2)
     if plot:
         from heartrelay.reports.plots.pacing import plot_pacing
         from heartrelay.reports.plots.style import save
 
         refuse_overwrite(plot, out)
-        save(plot_pacing(pacing), plot)
+        save(plot_pacing(pacing, units), plot)
     if as_json:
-        names = ("target_bpm", "speeds_seen_mps", "warnings", "disclaimer")
-        show_json({name: getattr(pacing, name) for name in names} | {"splits": vars(pacing.splits)})
+        show_json({name: getattr(pacing, name) for name in _IN_JSON} | {"splits": columns})
     else:
-        _show(pacing)
+        _show_splits(pacing, units)
+        _show_finish(pacing, units)
     for warning in pacing.warnings:
         log.warning("%s", warning)
 
 
-def _show(pacing: "Pacing") -> None:
-    splits = pacing.splits
-    show_table(
-        ("to km", "gradient", "min/km", "m/s", "time", "bpm", "95% band", ""),
-        (
-            (
-                f"{splits.end_m[row] / 1000:.2f}",
-                f"{splits.gradient_percent[row]:+.1f}%",
-                clock(splits.pace_s_per_km[row]),
-                f"{splits.speed_mps[row]:.2f}",
-                clock(splits.elapsed_s[row]),
-                f"{splits.predicted_bpm[row]:.0f}",
-                f"{splits.lower_bpm[row]:.0f}–{splits.upper_bpm[row]:.0f}",
-                "unseen speed" if splits.outside_speeds_seen[row] else "",
-            )
-            for row in range(len(splits.end_m))
-        ),
+def _show_splits(pacing: "Pacing", units: Units) -> None:
+    splits, speeds = pacing.splits, pacing.splits.speed_mps
+    if splits.power_w is None:
+        efforts = {f"min/{units.name}": [clock(units.metres / speed) for speed in speeds]}
+    else:
+        efforts = {
+            "watts": [f"{watts:.0f}" for watts in splits.power_w],
+            f"{units.name}/h": [f"{3600 * speed / units.metres:.1f}" for speed in speeds],
+        }
+    unseen = zip(splits.outside_gradients_seen, splits.outside_speeds_seen, strict=True)
+    columns = {
+        f"to {units.name}": [f"{end / units.metres:.2f}" for end in splits.end_m],
+        "gradient": [f"{percent:+.1f}%" for percent in splits.gradient_percent],
+        **efforts,
+        "time": [clock(seconds) for seconds in splits.elapsed_s],
+        "bpm": [f"{bpm:.0f}" for bpm in splits.predicted_bpm],
+        "95% band": [
+            f"{a:.0f}–{b:.0f}" for a, b in zip(splits.lower_bpm, splits.upper_bpm, strict=True)
+        ],
+        "": ["unseen gradient" if hill else "unseen effort" * int(odd) for hill, odd in unseen],
+    }
+    show_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _show_finish(pacing: "Pacing", units: Units) -> None:
+    metres, splits = pacing.splits.end_m[-1], pacing.splits
+    effort = (
+        units.pace(metres / pacing.finish_s)
+        if splits.power_w is None
+        else f"{splits.power_w.mean():.0f} W"
     )
-    kilometres, seconds = splits.end_m[-1] / 1000, splits.elapsed_s[-1]
-    show(f"\n{kilometres:.2f} km in {clock(seconds)}, at {clock(seconds / kilometres)} min/km.")
+    show(f"\n{metres / units.metres:.2f} {units.name} in {clock(pacing.finish_s)}, at {effort}.")
+    if pacing.finish_interval_s:
+        shortest, longest = map(clock, pacing.finish_interval_s)
+        show(f"At {pacing.target_bpm:g} bpm, 19 times in 20 it takes {shortest} to {longest}.")
+    else:
+        show(f"Expect about {pacing.target_bpm:.0f} bpm once warmed up.")
+    if splits.power_w is not None:
+        show("Times are for a road bicycle in still air; set its weight and yours with --mass.")
     show(pacing.disclaimer)

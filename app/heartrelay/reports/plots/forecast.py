@@ -10,6 +10,7 @@ from heartrelay.reports.wording import horizon_name
 from heartrelay_client.forecast.forecasts import Forecast
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.recording import is_plausible
+from heartrelay_shared.basics.arrays import Floats
 
 
 def plot_forecast(forecast: Forecast, *, horizon_s: int | None, width: float = 9.0) -> Figure:
@@ -23,9 +24,17 @@ def plot_forecast(forecast: Forecast, *, horizon_s: int | None, width: float = 9
     return figure
 
 
-def draw_forecast(axes: Axes, forecast: Forecast, label: str) -> None:
+def draw_forecast(axes: Axes, forecast: Forecast, label: str, along: Floats | None = None) -> None:
+    """Against minutes, or `along` some other measure of each second."""
     times, crowded = forecast.elapsed_s, len(forecast.elapsed_s) > CROWDED
-    table = np.array([times / 60, forecast.predicted_bpm, forecast.lower_bpm, forecast.upper_bpm])
+    table = np.array(
+        [
+            times / 60 if along is None else along,
+            forecast.predicted_bpm,
+            forecast.lower_bpm,
+            forecast.upper_bpm,
+        ]
+    )
     pauses = np.flatnonzero(np.diff(times) > LONGEST_GAP_S) + 1
     minutes, centre, lower, upper = np.insert(table, pauses, np.nan, axis=1)
     axes.plot(minutes, centre, color=BLUE, linewidth=1.3, zorder=3, label=label)

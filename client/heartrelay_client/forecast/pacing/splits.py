@@ -1,21 +1,32 @@
-"""A speed for each stretch of a route, and the heart rate that the model then expects."""
+"""An effort for each stretch of a route, and the time and heart rate to expect."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from heartrelay_client.forecast.dynamics import Band
 from heartrelay_client.forecast.forecasts import Forecast, forecast
+from heartrelay_client.forecast.pacing.cautions import Seen, cautions
+from heartrelay_client.forecast.pacing.gradients import relative_cost, riding_speeds
 from heartrelay_client.forecast.pacing.route import Route
-from heartrelay_client.forecast.pacing.steering import WARM_UP_S, speeds_for, speeds_seen
-from heartrelay_client.recordings.recording import Recording
-from heartrelay_client.recordings.series import Series
+from heartrelay_client.forecast.pacing.steady import (
+    at_efforts,
+    flat_effort,
+    level_run,
+    settled_mean,
+)
+from heartrelay_client.forecast.pacing.usual_effort import HILL_POWER, UsualEffort
+from heartrelay_client.recordings.series import WARM_UP_S
 from heartrelay_shared.basics.arrays import Floats, Mask
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.channels import POWER
 from heartrelay_shared.model.trained import Model
 
 DISCLAIMER = "This is a statistical estimate, not medical advice. Stop if you feel unwell."
-ORDINARY_SPEEDS_MPS = (2.0, 4.0)
-"""Stands in where a model keeps no rows of its owner, and so no record of their speeds."""
-NEAR_ENOUGH_BPM = 5.0
+MOST_EASING = 0.08
+"""How far the effort may stray from its mean, to hold heart rate against its drift."""
+RIDING_DOUBT = 0.15
+"""On a log scale, what wind, road and posture add to a ride's interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,76 +44,127 @@ class Splits:
     lower_bpm: Floats
     upper_bpm: Floats
     outside_speeds_seen: Mask
+    """Or, for a ride, outside the powers seen."""
+    outside_gradients_seen: Mask
+    power_w: Floats | None
+    """Of a ride."""
+
+    def columns(self) -> dict[str, Floats]:
+        return {name: column for name, column in vars(self).items() if column is not None}
 
 
 @dataclass(frozen=True, eq=False)
 class Pacing:
     target_bpm: float
+    """The mean after the warm-up: as asked for, or as expected for a goal."""
     splits: Splits
     forecast: Forecast
-    """The plan forecast of the run at these speeds."""
+    """The heart rate to expect at each second."""
     route: Route
     speeds_seen_mps: tuple[float, float] | None
-    """None unless the model is a personal one."""
+    """None unless the model is a personal one of speed."""
     warnings: tuple[str, ...]
+    finish_s: float
+    """The moving time."""
+    finish_interval_s: tuple[float, float] | None
+    """It holds 95% of the times that go with the target. None for a goal."""
     disclaimer: str = DISCLAIMER
 
 
-def paced(model: Model, route: Route, target_bpm: float, split_m: float) -> Pacing:
-    # A last stretch of a few metres would have a gradient made of noise, so it joins its neighbour.
-    length_m = route.distance_m[-1]
-    edges = np.append(split_m * np.arange(max(1, round(length_m / split_m))), length_m)
-    lengths = np.diff(edges)
-    gradients = np.diff(route.altitude_at(edges)) / lengths
-    speeds = speeds_for(model.posterior, target_bpm, lengths, gradients)
+class Pacer:
+    """Works in efforts on the flat, which a gradient turns into speeds."""
 
-    ends_s = np.cumsum(lengths / speeds)
-    seconds = np.arange(np.ceil(ends_s[-1]))
-    stretch = np.searchsorted(ends_s, seconds, side="right")
-    altitude = route.altitude_at(np.interp(seconds, np.append(0, ends_s), edges))
-    run = Recording.from_arrays(speed_mps=speeds[stretch], altitude_m=altitude)
-    expected = forecast(model, Series.of(run), None)
-    centre, lower, upper = (
-        np.bincount(stretch, column) / np.bincount(stretch)
-        for column in (expected.predicted_bpm, expected.lower_bpm, expected.upper_bpm)
-    )
+    def __init__(self, model: Model, route: Route, split_m: float, mass_kg: float) -> None:
+        self._model, self._route, self._mass_kg = model, route, mass_kg
+        spec, notes = model.specification, model.history.in_order if model.history else ()
+        self._is_ride = spec.effort == POWER.name and "cycling" in spec.sports
+        self._usual = UsualEffort.of(notes, spec.tuning) if notes else None
+        self._edges = route.edges(split_m)
+        self._gradients = route.gradients(self._edges)
+        hill_power = self._usual.hill_power if self._usual else HILL_POWER
+        self._cost = relative_cost(self._gradients, spec) ** hill_power
 
-    own_rows = model.history.statistics[0] if model.history else None
-    seen = speeds_seen(own_rows) if own_rows and own_rows.weight else None
-    slowest, fastest = seen or ORDINARY_SPEEDS_MPS
-    outside = (speeds < slowest) | (speeds > fastest)
-    splits = Splits(
-        *(edges[:-1], edges[1:], 100 * gradients, speeds, 1000 / speeds, ends_s),
-        *(centre, lower, upper, outside),
-    )
-    warnings = _warnings(splits, route, target_bpm, seen)
-    return Pacing(target_bpm, splits, expected, route, seen, warnings)
+    def for_heart_rate(self, bpm: float) -> Pacing:
+        efforts = flat_effort(self._model, self._usual, bpm, None)
+        seconds = self._seconds(efforts[0]).sum()
+        effort, least, most = flat_effort(self._model, self._usual, bpm, (efforts[0], seconds))
+        times = np.array([self._seconds(each).sum() for each in (effort, most, least)])
+        eased, doubt = effort * self._easing(effort), np.log(times[1:] / times[0])
+        if self._is_ride:
+            doubt = np.hypot(doubt, RIDING_DOUBT) * [-1, 1]
+        else:
+            eased *= self._seconds(eased).sum() / times[0]
+        shortest, longest = (self._seconds(eased).sum() * np.exp(doubt)).tolist()
+        return self._pacing(eased, bpm, (shortest, longest))
 
-
-def _warnings(
-    splits: Splits, route: Route, target_bpm: float, seen: tuple[float, float] | None
-) -> tuple[str, ...]:
-    warnings, count = [], len(splits.speed_mps)
-    if seen is None:
-        warnings.append(
-            "this model has none of your runs, so the speeds are those of an average runner; "
-            "use `heartrelay personalize` first"
+    def for_time(self, goal_s: float) -> Pacing:
+        """An even effort throughout."""
+        lowest, highest = (
+            (10.0, 1500.0) if self._is_ride else (0.2, self._model.specification.top_speed_mps)
         )
-    if not route.has_altitude:
-        warnings.append("the route has no altitude, and is taken to be level")
-    if outside := splits.outside_speeds_seen.sum():
-        slowest, fastest = seen or ORDINARY_SPEEDS_MPS
-        known = "the speeds seen in your runs" if seen else "ordinary running speeds"
-        warnings.append(
-            f"{outside} of {count} stretches are outside {known} ({slowest:.1f} to "
-            f"{fastest:.1f} m/s), where the model is guessing"
+        if not self._seconds(highest).sum() <= goal_s <= self._seconds(lowest).sum():
+            speed = self._edges[-1] / goal_s
+            raise InputError(f"the goal means {speed:.2g} m/s on this route, which is out of range")
+        for _ in range(40):
+            effort = (lowest * highest) ** 0.5
+            is_slow = self._seconds(effort).sum() > goal_s
+            lowest, highest = (effort, highest) if is_slow else (lowest, effort)
+        return self._pacing(np.full(len(self._cost), effort), None, None)
+
+    def _seconds(self, efforts: Floats | float) -> Floats:
+        each = np.broadcast_to(efforts, self._cost.shape)
+        speeds = (
+            riding_speeds(each, self._gradients, self._mass_kg)
+            if self._is_ride
+            else each / self._cost
         )
-    warm = np.append(0, splits.elapsed_s[:-1]) >= WARM_UP_S
-    if not warm.any():
-        warnings.append("the route ends before heart rate has settled at the target")
-    if missed := (warm & (abs(splits.predicted_bpm - target_bpm) > NEAR_ENOUGH_BPM)).sum():
-        warnings.append(
-            f"{missed} of {count} stretches are expected to miss {target_bpm:g} bpm by more "
-            f"than {NEAR_ENOUGH_BPM:g}"
+        return np.diff(self._edges) / speeds
+
+    def _easing(self, effort: float) -> Floats:
+        """What the effort is multiplied by in each stretch, so that heart rate does not drift."""
+        seconds = self._seconds(effort)
+        length = max(int(seconds.sum()), WARM_UP_S + 1)
+        even, harder = (
+            at_efforts(self._model, np.full(length, effort * f)).centre for f in (1, 1.1)
         )
-    return tuple(warnings)
+        slope = settled_mean(harder - even) / 0.1
+        if slope <= 0:
+            return np.ones(len(seconds))
+        middles = np.clip(np.cumsum(seconds) - seconds / 2, WARM_UP_S, length - 1).astype(int)
+        return 1 - np.clip((even[middles] - settled_mean(even)) / slope, -MOST_EASING, MOST_EASING)
+
+    def _pacing(
+        self, efforts: Floats, target_bpm: float | None, interval: tuple[float, float] | None
+    ) -> Pacing:
+        seconds = self._seconds(efforts)
+        speeds, ends_s = np.diff(self._edges) / seconds, np.cumsum(seconds)
+        stretch = np.searchsorted(ends_s, np.arange(np.ceil(ends_s[-1])), side="right")
+        expected = self._expected(efforts[stretch], target_bpm)
+        centre, lower, upper = (
+            np.bincount(stretch, column) / np.bincount(stretch)
+            for column in (expected.predicted_bpm, expected.lower_bpm, expected.upper_bpm)
+        )
+        seen = Seen.of(self._model)
+        splits = Splits(
+            *(self._edges[:-1], self._edges[1:], 100 * self._gradients, speeds, 1000 / speeds),
+            *(ends_s, centre, lower, upper),
+            seen.lacks_efforts(efforts),
+            seen.lacks_gradients(self._gradients) & (not self._is_ride),
+            efforts if self._is_ride else None,
+        )
+        bpm = settled_mean(expected.predicted_bpm) if target_bpm is None else target_bpm
+        outside = splits.outside_speeds_seen, splits.outside_gradients_seen
+        warnings = cautions(self._model, seen, self._route, bpm, ends_s[-1], *outside)
+        speeds_seen = seen.efforts if seen.is_own and not self._is_ride else None
+        finish_s = float(ends_s[-1])
+        return Pacing(bpm, splits, expected, self._route, speeds_seen, warnings, finish_s, interval)
+
+    def _expected(self, efforts: Floats, target_bpm: float | None) -> Forecast:
+        """With a target, the plan is moved to the level of a day on which it is met."""
+        if target_bpm is None:
+            return forecast(self._model, level_run(self._model, efforts), None)
+        padded = np.pad(efforts, (0, max(WARM_UP_S + 60 - len(efforts), 0)), mode="edge")
+        centre, half_width = at_efforts(self._model, padded)
+        centre += target_bpm - settled_mean(centre)
+        band = Band(centre[: len(efforts)], half_width[: len(efforts)])
+        return Forecast.of(level_run(self._model, efforts), band)

@@ -1,0 +1,105 @@
+"""Charts of several layers as inline SVG. A page of sixty runs cannot wait for Matplotlib."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from heartrelay.reports.charts import round_ticks
+from heartrelay.reports.markup import Html, tag
+from heartrelay_shared.basics.arrays import Floats
+
+_WIDTH, _LEFT, _RIGHT, _TOP = 380, 52, 356, 8
+
+
+@dataclass(frozen=True)
+class Axis:
+    """It runs from its first tick to its last."""
+
+    title: str
+    ticks: Floats
+    labels: Sequence[str]
+
+    @classmethod
+    def spanning(
+        cls,
+        title: str,
+        values: Floats,
+        least_step: float = 0.0,
+        label: Callable[[float], str] = "{:,g}".format,
+    ) -> Self:
+        ticks = round_ticks(np.nanmin(values), np.nanmax(values), least_step)
+        return cls(title, ticks, [label(tick) for tick in ticks.tolist()])
+
+    def place(self, values: Floats, start: float, end: float) -> Floats:
+        share = (np.asarray(values) - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        places: Floats = (start + np.clip(share, 0, 1) * (end - start)).round(1)
+        return places
+
+
+@dataclass
+class Sketch:
+    """Layers are drawn in the order that they are added. NaN breaks a line."""
+
+    across: Axis
+    up: Axis
+    height: int = 190
+    """Of the plotted area."""
+    _marks: list[Html] = field(default_factory=list)
+
+    def line(self, x: Floats, y: Floats, colour: str, width: float = 1) -> None:
+        follows = np.append(False, ~np.isnan(y[:-1]))
+        points = zip(follows, self._x(x), self._y(y), strict=True)
+        path = "".join(f"{'ML'[int(on)]}{a:g} {b:g}" for on, a, b in points if b == b)
+        self._marks.append(tag("path", d=path, fill="none", stroke=colour, stroke_width=width))
+
+    def dots(self, x: Floats, y: Floats, colour: str, size: float = 5) -> None:
+        path = "".join(f"M{a:g} {b:g}h0" for a, b in zip(self._x(x), self._y(y), strict=True))
+        self._marks.append(
+            tag("path", d=path, stroke=colour, stroke_width=size, stroke_linecap="round")
+        )
+
+    def band(self, x: Floats, lower: Floats, upper: Floats, colour: str) -> None:
+        outline = zip(
+            self._x(np.append(x, x[::-1])), self._y(np.append(lower, upper[::-1])), strict=True
+        )
+        self._marks.append(
+            tag("polygon", points=" ".join(f"{a:g},{b:g}" for a, b in outline), fill=colour)
+        )
+
+    def box(self, left: float, right: float, bottom: float, top: float, colour: str) -> None:
+        self.band(np.array([left, right]), np.full(2, bottom), np.full(2, top), colour)
+
+    def drawn(self, description: str) -> Html:
+        bottom, middle = _TOP + self.height, {"text_anchor": "middle"}
+        whole = bottom + (38 if self.across.title else 22)
+        rules = "".join(f"M{_LEFT} {y:g}H{_RIGHT}" for y in self._y(self.up.ticks))
+        ups = zip(self.up.labels, self._y(self.up.ticks), strict=True)
+        acrosses = zip(self.across.labels, self._x(self.across.ticks), strict=True)
+        return tag(
+            "svg",
+            tag("path", d=rules, stroke="#E6E6E6"),
+            *self._marks,
+            *(tag("text", text, x=_LEFT - 5, y=f"{y + 4:g}", text_anchor="end") for text, y in ups),
+            *(tag("text", text, x=x, y=bottom + 17, **middle) for text, x in acrosses),
+            tag("text", self.across.title, x=(_LEFT + _RIGHT) / 2, y=whole - 4, **middle),
+            tag(
+                "text",
+                self.up.title,
+                x=-(_TOP + bottom) / 2,
+                y=11,
+                transform="rotate(-90)",
+                **middle,
+            ),
+            viewBox=f"0 0 {_WIDTH} {whole}",
+            class_="chart",
+            role="img",
+            aria_label=description,
+        )
+
+    def _x(self, values: Floats) -> Floats:
+        return self.across.place(values, _LEFT, _RIGHT)
+
+    def _y(self, values: Floats) -> Floats:
+        return self.up.place(values, _TOP + self.height, _TOP)

@@ -1,0 +1,178 @@
+"""Tests of a specification on real people, shared by the benchmarks and by tuning.
+
+In the *rolling test*, one fleet trains. Each run of another fleet's people is then forecast from
+that person's runs before it, and the sixth and later are scored.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import heartrelay
+from benchmarks.harness import people_in
+from heartrelay.api.inputs import usable_runs_from
+from heartrelay.simulation.in_process import run_in_process
+from heartrelay.simulation.summaries import Ready
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.cleaning import as_measured, to_train_on
+from heartrelay_client.data.notes import MOVING_MPS, note_of
+from heartrelay_client.data.summary import Summary, no_statistics, training_count, with_rows
+from heartrelay_client.device.participant import Participant
+from heartrelay_client.forecast.forecasts import dynamics_of, forecast
+from heartrelay_client.forecast.personal import after_run, with_history
+from heartrelay_client.recordings.recording import is_plausible
+from heartrelay_client.recordings.series import WARM_UP_S, Series
+from heartrelay_server.training.coordinator import Coordinator
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.model.trained import History, Model
+from heartrelay_shared.model.training import Training
+
+UNSCORED_RUNS, GUESS_BPM, HILLY_M, UNUSUAL_BPM = 5, 150.0, 50.0, 8.0
+
+
+class Run(NamedTuple):
+    recording: heartrelay.Recording
+    cleaned: Series
+    measured: Series
+
+
+Person = Sequence[Run]
+Trial = tuple[Model, Run]
+"""A run, and the model that is to forecast it."""
+
+
+@cache
+def people_of(fleet: str, preset: str) -> list[Person]:
+    spec = heartrelay.load_spec(preset)
+
+    def runs(folder: Path) -> Person:
+        found = usable_runs_from(folder, {}, spec)
+        return [Run(run, to_train_on(run, spec, Cache())[0], as_measured(run)) for run in found]
+
+    return [runs(folder) for folder in people_in(fleet)]
+
+
+def earlier(person: Person) -> Person:
+    """The training runs of the standard split."""
+    return person[: training_count(len(person), Training.holdout)]
+
+
+def population(spec: heartrelay.ModelSpec, people: Iterable[Person]) -> Model:
+    """The default training, on all of these runs."""
+    participants = {}
+    for number, person in enumerate(people):
+        statistics = no_statistics(spec)
+        for run in person:
+            statistics = with_rows(statistics, dynamics_of(spec).rows(run.cleaned), spec)
+        participants[str(number)] = Participant(Ready(Summary(statistics, (), 0.0, [], ())))
+    return run_in_process(Coordinator(training=Training(spec, holdout=0)), participants, 0).model
+
+
+def after_each_run(model: Model, person: Person) -> Iterator[Model]:
+    """As `personalize` gives them."""
+    spec = model.specification
+    history = History(model.posteriors, no_statistics(spec), ())
+    for run in person:
+        rows = dynamics_of(spec).rows(run.cleaned)
+        note = note_of(run.recording, run.cleaned, rows[0], spec)
+        history = after_run(history, spec, rows, run.recording.source, note)
+        yield with_history(model, history)
+
+
+def rolling(model: Model, person: Person, first: int = UNSCORED_RUNS) -> list[Trial]:
+    return list(zip(after_each_run(model, person[:-1]), person[1:], strict=True))[first - 1 :]
+
+
+@dataclass(frozen=True)
+class Scores:
+    run_errors: Floats
+    """Each run's mean absolute error."""
+    squared: Floats
+    naive_squared: Floats
+    """Each person's mean squared error, and that of the last reading or of guessing 150 bpm."""
+    coverage: Floats
+    interval_score: float
+    """Gneiting and Raftery's, for the band: its width, plus 40 times each miss."""
+
+    @property
+    def median_error(self) -> float:
+        return float(np.median(self.run_errors))
+
+    @property
+    def ratio(self) -> float:
+        return float(self.squared.mean() / self.naive_squared.mean())
+
+    @property
+    def calibrated(self) -> float:
+        """The share of people whose band holds 90 to 99% of their readings."""
+        return float(np.mean((self.coverage >= 0.9) & (self.coverage <= 0.99)))
+
+
+def scores(people: Iterable[Sequence[Trial]], horizon_s: int | None) -> Scores:
+    """At a horizon, only the readings that the last reading can forecast too are scored."""
+    run_errors, by_person = [], []
+    for trials in filter(None, people):
+        tables = []
+        for model, run in trials:
+            result, known = (
+                forecast(model, run.measured, horizon_s),
+                run.measured.without_impossible_values(),
+            )
+            actual = result.heart_rate_bpm
+            naive = known.last_reading(horizon_s) if horizon_s else np.full(len(known), GUESS_BPM)
+            outside = np.maximum(
+                np.maximum(result.lower_bpm - actual, actual - result.upper_bpm), 0
+            )
+            misses, width = actual - result.predicted_bpm, result.upper_bpm - result.lower_bpm
+            scored = is_plausible(actual) & ~np.isnan(naive)
+            if scored.any():
+                run_errors.append(abs(misses[scored]).mean())
+                columns = misses**2, (actual - naive) ** 2, outside == 0, width + 40 * outside
+                tables.append(np.array(columns)[:, scored])
+        by_person.append(np.hstack(tables).mean(axis=1))
+    squared, naive_squared, coverage, interval = np.array(by_person).T
+    return Scores(np.array(run_errors), squared, naive_squared, coverage, interval.mean())
+
+
+class PaceTrial(NamedTuple):
+    """Errors are shares of the real moving time."""
+
+    error: float
+    usual_error: float
+    """Of the median speed of the last five runs."""
+    inside: bool
+    is_hilly: bool
+    is_unusual: bool
+    """Whether its heart rate was over 8 bpm from the median of the last five."""
+
+
+def pace_trials(person: Person, trials: Sequence[Trial]) -> Iterator[PaceTrial]:
+    """`pace` gets each run's route and its mean heart rate after the seventh minute."""
+    facts = [_outing(run) for run in person]
+    for place, (model, run) in enumerate(trials, len(person) - len(trials)):
+        (metres, seconds, bpm), recent = facts[place], np.array(facts[max(place - 5, 0) : place])
+        if np.isnan(bpm):
+            continue
+        pacing = heartrelay.pace(model, run.recording, target=bpm)
+        shortest, longest = pacing.finish_interval_s or (0, 0)
+        yield PaceTrial(
+            pacing.finish_s / seconds - 1,
+            metres / np.median(recent[:, 0] / recent[:, 1]) / seconds - 1,
+            shortest <= seconds <= longest,
+            bool(np.ptp(pacing.route.altitude_m) > HILLY_M),
+            abs(bpm - np.nanmedian(recent[:, 2])) > UNUSUAL_BPM,
+        )
+
+
+def _outing(run: Run) -> tuple[float, float, float]:
+    series = run.measured.without_impossible_values()
+    speed, bpm = (
+        np.nan_to_num(series.held(series.speed_mps, np.inf)),
+        series.measured_bpm[WARM_UP_S:],
+    )
+    mean_bpm = np.nan if np.isnan(bpm).all() else float(np.nanmean(bpm))
+    return speed.sum(), float((speed > MOVING_MPS).sum()), mean_bpm

@@ -1,0 +1,136 @@
+"""Fitness over time: the heart rate that each run implies at one steady effort on the flat."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from heartrelay_client.forecast.forecasts import dynamics_of
+from heartrelay_client.forecast.pacing.steady import USUAL_RUN_S, level_run, settled_mean
+from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.model.trained import Model
+
+FEWEST_RUNS, MOST_RUNS = 5, 1000
+OUTLYING_SD, RUNS_TO_TELL_OUTLIERS = 2.5, 10
+_WANDERING = np.array([0, 0.3, 1, 3, 10, 30, 100])
+"""The variances tried for the random walk over the whole span, in units of a run's noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A row for each run, oldest first."""
+
+    effort: float
+    """The person's usual one, in the unit of the model's effort."""
+    day: Floats
+    """Since the first run. Where the runs have no dates, it counts runs."""
+    has_days: bool
+    first_start: datetime | None
+    run_bpm: Floats
+    """What each run implies at that effort."""
+    trend_bpm: Floats
+    lower_bpm: Floats
+    upper_bpm: Floats
+    """The 95% band of the trend, not of single runs."""
+    change_bpm: float
+    """From the first run to the last, along a straight line."""
+    change_interval_bpm: tuple[float, float]
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether the change's 95% interval leaves out zero."""
+        return not self.change_interval_bpm[0] <= 0 <= self.change_interval_bpm[1]
+
+
+def trend_of(model: Model) -> Trend:
+    history = model.history
+    notes = [n for n in history.in_order if not n.stated][-MOST_RUNS:] if history else []
+    days = history.days_of(notes) if history else None
+    if days is not None:
+        notes, days = (
+            [n for n, day in zip(notes, days, strict=True) if day == day],
+            days[days == days],
+        )
+    if len(notes) < FEWEST_RUNS:
+        raise InputError(
+            f"a trend needs a personal model of {FEWEST_RUNS} runs that last over 5 minutes, and "
+            f"this has noted {len(notes)}"
+        )
+    has_days = days is not None and bool(np.ptp(days) >= 1)
+    day = days - days[0] if days is not None and has_days else np.arange(float(len(notes)))
+    effort = float(np.median([note.effort * np.exp(note.log_hill_cost) for note in notes]))
+    steady = level_run(model, np.full(USUAL_RUN_S, effort))
+    plan = dynamics_of(model.specification).forecast(model.posteriors, steady, None)
+    usual_bpm = settled_mean(plan.centre)
+    run_bpm = usual_bpm + np.array([note.level(model.posterior.mean) for note in notes])
+
+    line = np.column_stack([np.ones(len(day)), day / day[-1]])
+    tamed = _tamed(line, run_bpm)
+    centre, half_width = _smoothed(line, tamed)
+    change, doubt = _change(line, tamed)
+    start = datetime.fromisoformat(notes[0].start) if notes[0].start else None
+    band = centre, centre - half_width, centre + half_width
+    return Trend(
+        effort, day, has_days, start, run_bpm, *band, change, (change - doubt, change + doubt)
+    )
+
+
+def _tamed(line: Floats, bpm: Floats) -> Floats:
+    """Winsorised about the line, as a run with a failing sensor can be 30 bpm out."""
+    tamed = bpm
+    for _ in range(5 if len(bpm) >= RUNS_TO_TELL_OUTLIERS else 0):
+        fitted = line @ np.linalg.lstsq(line, tamed)[0]
+        reach = OUTLYING_SD * 1.4826 * np.median(abs(bpm - fitted)) * (1 + 12 / len(bpm))
+        tamed = np.clip(bpm, fitted - reach, fitted + reach)
+    return tamed
+
+
+def _change(line: Floats, bpm: Floats) -> tuple[float, float]:
+    """The slope and its half-width, allowing for runs that resemble their neighbours (AR(1))."""
+    misses, runs = bpm - line @ np.linalg.lstsq(line, bpm)[0], len(bpm)
+    seen = float(misses[1:] @ misses[:-1] / (misses @ misses + 1e-12))
+    correlation = min(max(seen, 0) * (1 + 2 / runs), 0.8)  # the estimate is too small in few runs
+    covariance = correlation ** abs(np.subtract.outer(np.arange(runs), np.arange(runs)))
+    mean, inverse, variance, _ = _generalised(line, bpm, covariance)
+    return float(mean[1]), _quantile(runs) * float(np.sqrt(variance * inverse[1, 1]))
+
+
+def _smoothed(line: Floats, bpm: Floats) -> tuple[Floats, Floats]:
+    """A line plus a random walk in days, averaged over the walk's variance by REML."""
+    walk, fits = np.minimum.outer(line[:, 1], line[:, 1]), []
+    for wandering in _WANDERING:
+        covariance = wandering * walk + np.eye(len(bpm))
+        mean, inverse, variance, log_likelihood = _generalised(line, bpm, covariance)
+        precision = np.linalg.inv(covariance)
+        whitened = precision @ line
+        doubt = 1 - precision.diagonal() + np.vecdot(whitened @ inverse, whitened)
+        fits.append((log_likelihood, bpm - precision @ (bpm - line @ mean), variance * doubt))
+    logs, centres, variances = map(np.array, zip(*fits, strict=True))
+    weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    centre = weights @ centres
+    return centre, _quantile(len(bpm)) * np.sqrt(weights @ (variances + (centres - centre) ** 2))
+
+
+def _generalised(
+    line: Floats, bpm: Floats, covariance: Floats
+) -> tuple[Floats, Floats, float, float]:
+    """Generalised least squares: β, its covariance over σ², σ², and the restricted likelihood."""
+    whitened = np.linalg.solve(covariance, np.column_stack([line, bpm]))
+    inverse = np.linalg.inv(line.T @ whitened[:, :-1])
+    mean, freedom = inverse @ line.T @ whitened[:, -1], len(bpm) - 2
+    variance = max(
+        (bpm - line @ mean) @ (whitened[:, -1] - whitened[:, :-1] @ mean) / freedom, 1e-9
+    )
+    logs = (
+        freedom * np.log(variance)
+        + np.linalg.slogdet(covariance)[1]
+        - np.linalg.slogdet(inverse)[1]
+    )
+    return mean, inverse, variance, -logs / 2
+
+
+def _quantile(runs: int) -> float:
+    from scipy.special import stdtrit  # slow to import
+
+    return float(stdtrit(runs - 2, 0.975))
