@@ -34,6 +34,13 @@ def until(condition, seconds=60):
         time.sleep(0.01)
 
 
+def hold_back_latest(runs):
+    """Take a person's latest run away, and give the function that brings it back."""
+    latest = max(runs.iterdir())
+    hidden = latest.rename(latest.with_name(f".{latest.name}"))
+    return lambda: hidden.rename(latest)
+
+
 class Crash(BaseException):
     pass
 

@@ -33,7 +33,12 @@ def test_the_owner_sees_the_plan_and_the_log_says_what_was_asked(study, cli, cap
     assert (served["training"]["specification"]["p"], served["training"]["rounds"]) == (2, 7)
     asked = [entry["asked"] for entry in replies(study, name)]
     assert {(a["model"], a["p"], a["holdout"]) for a in asked} == {("arx", 2, 0.3)}
-    assert {a["task"] for a in asked} == {"prepare", "question.update", "question.score", "keep"}
+    assert {a["task"] for a in asked} == {
+        "prepare",
+        "question.statistics",
+        "question.score",
+        "keep",
+    }
 
 
 @pytest.mark.parametrize("more", [{"p": 5}, {"holdout": 0.5}, {"secure": False}], ids=str)

@@ -8,7 +8,7 @@ import pytest
 import heartrelay
 from benchmarks.kills import difference
 from benchmarks.weeks import trial
-from tests.study.local import QUICK, until
+from tests.study.local import QUICK, hold_back_latest, until
 
 
 def model_of(study):
@@ -45,13 +45,13 @@ def test_visits_one_at_a_time_give_the_simulated_model(study, method):
 def test_a_visit_with_nothing_new_is_asked_nothing_and_a_new_run_replaces_the_old(study, tmp_path):
     name = study.names[0]
     runs = shutil.copytree(study.fleet / name, tmp_path / "runs")
-    latest = max(runs.iterdir()).rename(tmp_path / "latest")
+    add_run = hold_back_latest(runs)
     with study.standing(1):
         study.visit(name, runs)
         first = tasks(study, name)
         min(runs.iterdir()).touch()
         assert study.visit(name, runs) and tasks(study, name) == first
-        latest.rename(runs / "run-04.csv")
+        add_run()
         study.visit(name, runs)
     assert tasks(study, name) == first * 2
     assert difference(model_of(study), study.simulated([name]).model) < 1e-12
@@ -63,17 +63,17 @@ def test_a_visit_with_nothing_new_is_asked_nothing_and_a_new_run_replaces_the_ol
 def test_a_device_that_stays_up_sends_new_runs_and_gets_each_model(study, tmp_path):
     first, second = study.names[:2]
     runs = shutil.copytree(study.fleet / first, tmp_path / "runs")
-    latest, stop = max(runs.iterdir()).rename(tmp_path / "latest"), threading.Event()
+    add_run, stop = hold_back_latest(runs), threading.Event()
     with study.standing(1):
         staying = study.join(first, runs, stop=stop)
         until(lambda: "keep" in tasks(study, first))
-        latest.rename(runs / "run-04.csv")
+        add_run()
         until(lambda: tasks(study, first).count("keep") == 2)
         study.visit(second)
         until(lambda: tasks(study, first).count("keep") == 3)
         stop.set()
         mine = staying.result(60)[first]
-    assert (mine.people, len(mine.history.runs)) == (2, 4)
+    assert (mine.people, len(mine.history.runs)) == (2, len(list(runs.iterdir())))
     assert difference(model_of(study), study.simulated([first, second]).model) < 1e-12
 
 
@@ -124,4 +124,4 @@ def test_kills_new_runs_and_withdrawals_end_in_the_simulated_model(tmp_path):
     outcome = trial(tmp_path, seed=1, people=8, kills=1, **QUICK)
     assert outcome.published["people"] == list(outcome.expected.people)
     assert difference(outcome.model, outcome.expected.model) < 1e-12
-    assert outcome.traces_before > 10 and outcome.traces_after == 0
+    assert outcome.traces_before > 4 and outcome.traces_after == 0

@@ -8,7 +8,7 @@ import pytest
 import heartrelay
 from benchmarks.kills import difference
 from benchmarks.weeks import trial
-from tests.study.local import QUICK, LocalStudy, until
+from tests.study.local import QUICK, LocalStudy, hold_back_latest, until
 from tests.study.test_standing import model_of
 
 RELAY = {"secure": True, "method": "relay", "holdout": 0}
@@ -50,7 +50,7 @@ def test_a_round_takes_three_visits_and_outlasts_the_server(study):
 
 def test_devices_that_stay_up_run_to_convergence_and_go_on_from_there(study, tmp_path):
     fleet, stop = shutil.copytree(study.fleet, tmp_path / "fleet"), threading.Event()
-    latest = max((fleet / study.names[0]).iterdir()).rename(tmp_path / "latest")
+    add_run = hold_back_latest(fleet / study.names[0])
 
     def has_settled(after):
         return "waits" not in progress(study) and study.published()["model_number"] > after
@@ -59,7 +59,7 @@ def test_devices_that_stay_up_run_to_convergence_and_go_on_from_there(study, tmp
         joins = [study.join(name, fleet / name, stop=stop) for name in study.names]
         until(lambda: (study.folder / "result.json").exists() and has_settled(0))
         first = study.published()
-        latest.rename(fleet / study.names[0] / "run-04.csv")
+        add_run()
         until(lambda: has_settled(first["model_number"]))
         stop.set()
         assert all(joined.result(60) for joined in joins)

@@ -168,9 +168,7 @@ class MaskedRounds:
         return is_outdated or bool(has_newcomers and len(self._groups.cells.parties))
 
     def _open(self, serial: int) -> MaskedSum:
-        people, parties = sorted(self._contributions.versions()), defaultdict(list)
-        for person in map(Person.named, people):
-            parties[person.device].append(person.participant)
+        people, parties = sorted(self._contributions.versions()), self._parties()
         warn_of_newcomers(self._groups.begin_training(people))
         template = self._charter.task(len(people))
         self._sums[serial] = MaskedSum.start(self._records(serial), self._groups, parties, template)
@@ -183,9 +181,15 @@ class MaskedRounds:
             return False
         if total.phase != "offer":
             return True
-        present = [Person.named(name) for name in self._contributions.versions()]
+        parties = self._parties()
+        for device, numbers in parties.items():  # one may be in the middle of its first visit
+            total.add(device, numbers)
+        if total.waiting and not self._is_overdue():
+            return False
         missing = total.waiting | total.left_out.keys()
-        return not self._training.lack([p.name for p in present if p.device not in missing])
+        return not self._training.lack(
+            [Person(d, n).name for d in parties.keys() - missing for n in parties[d]]
+        )
 
     def _close(self, total: MaskedSum) -> None:
         if total.phase in ("offer", "contribute"):
@@ -204,6 +208,12 @@ class MaskedRounds:
     def _enter_phase(self) -> None:
         self._training.course.heading.opened_at = time.time()
         self._training.course.save()
+
+    def _parties(self) -> dict[str, list[int]]:
+        parties = defaultdict(list)
+        for person in map(Person.named, self._contributions.versions()):
+            parties[person.device].append(person.participant)
+        return parties
 
     def _records(self, serial: int) -> Records:
         return Records(self._store, f"sum {serial}")
