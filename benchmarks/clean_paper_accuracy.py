@@ -16,7 +16,7 @@ from heartrelay_client.clean.clustering import cluster
 from heartrelay_client.clean.estimate import BAND_SDS
 from heartrelay_client.clean.kernel import Timeline
 from heartrelay_client.clean.quality import BLUR, BeatSummary, in_units
-from heartrelay_client.clean.regression import Regression, regress
+from heartrelay_client.clean.regression import GpRegression, regress
 from heartrelay_client.numerics.running_median import running_median
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats, Mask
@@ -64,7 +64,7 @@ def baseline_scores(day: Recording, removed: Mask, removal: Removal) -> Floats:
     return norm.logpdf(errors(times, bpm, removed), scale=np.sqrt(np.mean(trials**2)))
 
 
-def gp_scores(fit: Regression, bpm: Floats, removed: Mask, told: Floats | None = None) -> Floats:
+def gp_scores(fit: GpRegression, bpm: Floats, removed: Mask, told: Floats | None = None) -> Floats:
     """Log densities in bpm. Unless `told` their clusters, removed readings have the average mix."""
     if told is None:
         told = np.tile(fit.noise.memberships.mean(axis=1, keepdims=True), removed.sum())
@@ -78,7 +78,7 @@ def model_scores(day: Recording, removed: Mask, removal: Removal) -> dict[str, F
     bpm, one_class = day.heart_rate_bpm, np.ones((1, len(removed)))
     left = np.where(removed, np.nan, bpm)
 
-    def fitted(memberships: Floats, *, daily: bool = True, outliers: bool = False) -> Regression:
+    def fitted(memberships: Floats, *, daily: bool = True, outliers: bool = False) -> GpRegression:
         timeline, rough = Timeline(day.elapsed_s), running_median(bpm[~removed], 3)
         known = memberships[:, ~removed]
         return regress(timeline, left, known, rough, daily=daily, outliers=outliers)

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from heartrelay_client.data.summary import PersonStatistics, no_statistics, with_run
-from heartrelay_client.forecast.batch import Direct, FilteredRun
+from heartrelay_client.forecast.direct.batch import Direct, FilteredRun
 from heartrelay_client.forecast.forecasts import Forecast, forecast
 from heartrelay_client.recordings.recording import is_plausible
 from heartrelay_client.recordings.series import Series

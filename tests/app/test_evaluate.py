@@ -7,12 +7,12 @@ from scipy import signal
 import heartrelay
 from heartrelay.experiments import fitting, gibbs
 from heartrelay.experiments.claims import findings
-from heartrelay.experiments.convergence import effective_size, split_r_hat
 from heartrelay.experiments.lags import choose_lags
 from heartrelay.experiments.paper import errors_of
 from heartrelay.experiments.runs import Run, RunRows
-from heartrelay.experiments.splits import PersonSplit, Split, drawn
+from heartrelay.experiments.splits import FleetSplit, PersonSplit, drawn
 from heartrelay_client.forecast.arx.batch import Arx
+from heartrelay_client.numerics.convergence import effective_size
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.inference.nig import Statistics
@@ -75,9 +75,6 @@ def test_convergence_checks_know_slow_and_stuck_chains():
     noise = np.random.default_rng(0).standard_normal((4, 5000, 1))
     slow = signal.lfilter([1], [1, -0.8], noise, axis=1)
     assert effective_size(slow) == pytest.approx(20_000 * 0.2 / 1.8, rel=0.15)
-    assert split_r_hat(noise) < 1.01
-    assert split_r_hat(noise + np.arange(4)[:, None, None]) > 1.4
-    assert split_r_hat(noise + np.linspace(0, 4, 5000)[:, None]) > 1.2
 
 
 def test_a_split_puts_each_row_in_one_set():
@@ -101,7 +98,9 @@ def test_errors_by_time_and_by_person_are_the_papers():
     few, many = (Statistics.of(np.ones((n, 1)), np.full(n, y)) for n, y in ((1, 3.0), (3, 1.0)))
     members = [PersonSplit(data, (data, data, Statistics.empty(1))) for data in (few, many)]
     fitted = fitting.Coefficients(np.zeros((2, 1)), stranger=np.ones(1))
-    np.testing.assert_allclose(errors_of(fitted, Split(members, few)), [(3, 5), (3, 5), (4, 4)])
+    np.testing.assert_allclose(
+        errors_of(fitted, FleetSplit(members, few)), [(3, 5), (3, 5), (4, 4)]
+    )
 
 
 def test_a_claim_is_confirmed_refuted_or_left_open():

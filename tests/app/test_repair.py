@@ -17,7 +17,7 @@ from heartrelay_client.data.summary import summarise
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_client.repair.exponent import exponent
 from heartrelay_client.repair.repair_options import METHODS
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.spec import ModelSpec
 
 INTACT = fractal(1.6, "Gaussian", np.random.default_rng(0)).round()
 
@@ -190,7 +190,7 @@ def test_a_replaced_beat_is_a_lag_but_never_a_target(strap, cleaning):
 
 
 def test_a_faulty_beat_is_not_scored(strap):
-    specification = Specification("arx", p=3, q=3, clean="none")
+    specification = ModelSpec("arx", p=3, q=3, clean="none")
     (held_out,) = summarise([strap, strap], specification, 0.5, None).held_out
     assert strap.heart_rate_bpm.min() < 45 < np.nanmin(held_out.heart_rate_bpm)
 

@@ -7,10 +7,9 @@ from scipy.special import digamma
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.inference.m_step import gamma_shape
 from heartrelay_shared.inference.nig import Statistics
-from heartrelay_shared.model.structure import structure_of
 from tests.federation import POPULATION, Meddled, fleet, participant, rows_of, train, training
 
-(VAGUE,) = structure_of(training().specification).vague_priors()
+(VAGUE,) = training().specification.vague_priors()
 
 
 @given(seed=st.integers(0, 999), sizes=st.lists(st.integers(9, 80), min_size=1, max_size=7))

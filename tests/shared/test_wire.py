@@ -8,12 +8,11 @@ from heartrelay_shared.generated import study_pb2
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.link import flower, wire
-from heartrelay_shared.model.structure import structure_of
 from heartrelay_shared.queries.posteriors import Update
 from tests.federation import participant, rows_of, training
 
 SPECIFICATION = training().specification
-PRIORS = structure_of(SPECIFICATION).vague_priors()
+PRIORS = SPECIFICATION.vague_priors()
 POSTERIORS = (PRIORS[0].updated(Statistics.of(*rows_of(0))),)
 REPLY = pb.Reply(posteriors=wire.encode_posteriors(POSTERIORS)).SerializeToString()
 TASK = pb.Task(

@@ -27,7 +27,6 @@ from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
 from heartrelay_shared.model.presets import load_spec, with_options
-from heartrelay_shared.model.structure import structure_of
 from heartrelay_shared.model.training import EStep, Training
 
 Fleet = PathLike | Mapping[str, Sequence[Recording]]
@@ -84,7 +83,7 @@ def evaluate(
     try:
         errors, convergence = paper.repeated(
             people,
-            structure_of(specification).regressions[0],
+            specification.regressions[0],
             runs=runs,
             repeats=repeats,
             monte_carlo=training.e_step == "monte-carlo",

@@ -7,18 +7,18 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.noise.fitting import Estimate, mixing_warnings, posterior_of
+from heartrelay_client.noise.fitting import ParameterEstimate, mixing_warnings, posterior_of
 from heartrelay_client.noise.noise_options import (
     DEFAULT_CHAINS,
     DEFAULT_NOISE,
     DEFAULT_SWEEPS,
     NoiseModel,
-    Settings,
+    NoiseSettings,
 )
 from heartrelay_client.noise.observations import heart_model, load, speed_warnings
 from heartrelay_client.noise.profile import Misfit, NoiseProfile, misfits
-from heartrelay_client.noise.sampling import r_hat
 from heartrelay_client.noise.signals import Parameter, Signal, SignalFunction
+from heartrelay_client.numerics.convergence import r_hat
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats
@@ -39,9 +39,9 @@ class NoiseFit:
     """The signal at the draw nearest the posterior's centre. All 0 for bare residuals."""
     profile: NoiseProfile
     """The times, and at each the noise's `sd` and `lag1_correlation`."""
-    parameters: dict[str, Estimate]
+    parameters: dict[str, ParameterEstimate]
     """The signal's."""
-    noise_parameters: dict[str, Estimate]
+    noise_parameters: dict[str, ParameterEstimate]
     """Those of noise that is the same throughout."""
     draws: dict[str, Floats]
     """Of the signal's parameters, a chain a row, without the warm-up."""
@@ -84,7 +84,7 @@ def noise(
         smoothness: For `matern`, ν: by default 1.5.
         sweeps: The length of each chain, of which the first half is warm-up.
     """
-    settings = Settings(noise, chains, sweeps, seed, timescale_s, smoothness)
+    settings = NoiseSettings(noise, chains, sweeps, seed, timescale_s, smoothness)
     if signal is None and parameters:
         raise InputError("parameters belong to a signal, and none was given")
     observed = load(source, elapsed_s, column, **reading)
@@ -96,8 +96,10 @@ def noise(
 
     natural = np.moveaxis(model.parameters(posterior.positions), -1, 0)
     draws = dict(zip(model.names, natural, strict=True))
-    estimates = {name: Estimate.of(values) for name, values in draws.items()}
-    noise_estimates = {name: Estimate.of(values) for name, values in posterior.noise_draws.items()}
+    estimates = {name: ParameterEstimate.of(values) for name, values in draws.items()}
+    noise_estimates = {
+        name: ParameterEstimate.of(values) for name, values in posterior.noise_draws.items()
+    }
     r_hats = {name: each.r_hat for name, each in estimates.items()}
     r_hats |= {
         f"noise {name}": each.r_hat for name, each in noise_estimates.items() if each.r_hat > 0

@@ -11,8 +11,13 @@ from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.segment.choosing import choose
 from heartrelay_client.segment.crops import Segmentation
 from heartrelay_client.segment.phases import Phase, describe_phases
-from heartrelay_client.segment.segment_options import CostName, ElbowRule, SearchName, Settings
-from heartrelay_client.segment.series import Series
+from heartrelay_client.segment.segment_options import (
+    CostName,
+    ElbowRule,
+    SearchName,
+    SegmentSettings,
+)
+from heartrelay_client.segment.series import WeighedValues
 from heartrelay_client.segment.timing import seconds_held
 from heartrelay_client.segment.value_input import load, looks_like_heart_rate
 from heartrelay_client.segment.zones import Zones, check_max_hr
@@ -75,7 +80,7 @@ def segment(
     the neighbourhood search. `screen` allows changes only where NMCD's screening suspects one.
     `trace` fills `segmentations` even where a penalty or a count needs no path.
     """
-    settings = Settings(
+    settings = SegmentSettings(
         penalty=penalty,
         penalty_range=penalty_range,
         changes=changes,
@@ -96,7 +101,7 @@ def segment(
 
     is_heart_rate = column in (None, "heart_rate_bpm") and looks_like_heart_rate(values)
     by_time = is_heart_rate and not settings.has_penalty
-    series = Series.by_time(times, values) if by_time else Series.as_given(values)
+    series = WeighedValues.by_time(times, values) if by_time else WeighedValues.as_given(values)
     try:
         choice = choose(series, settings, trace=trace, progress=progress)
     except InputError as error:

@@ -13,17 +13,17 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import gammaln
 
-from heartrelay.experiments.convergence import (
+from heartrelay.experiments.fitting import Coefficients
+from heartrelay_client.numerics.convergence import (
     FEWEST_EFFECTIVE_DRAWS,
     LARGEST_R_HAT,
     effective_size,
-    split_r_hat,
+    r_hat,
 )
-from heartrelay.experiments.fitting import Coefficients
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.m_step import SHAPE_PENALTY, SMALLEST_NOISE_VARIANCE
 from heartrelay_shared.inference.nig import Statistics
-from heartrelay_shared.model.structure import Regression
+from heartrelay_shared.model.terms import Regression
 
 CHAINS = 4
 WARM_UP = 80
@@ -130,7 +130,7 @@ def _summary(blocks: list[_Block], grams: Floats, rows: Floats) -> Sampled:
     errors = np.vecdot(_times(scored_on, misses), misses)
     return Sampled(
         Coefficients(coefficients[:-1], coefficients[-1]),
-        float(split_r_hat(parameters).max()),
+        max(map(r_hat, np.moveaxis(parameters, 2, 0))),
         float(effective_size(parameters).min()),
         float(np.max(np.ptp(errors, axis=0) / (1 + errors.mean(axis=0)))),
     )

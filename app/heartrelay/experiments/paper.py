@@ -7,12 +7,12 @@ import numpy as np
 
 from heartrelay.experiments import fitting, gibbs
 from heartrelay.experiments.fitting import Coefficients
-from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, Score
+from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Convergence, MeanError
 from heartrelay.experiments.runs import RunRows
-from heartrelay.experiments.splits import SETS, Split, drawn
+from heartrelay.experiments.splits import SETS, FleetSplit, drawn
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.progress import Progress
-from heartrelay_shared.model.structure import Regression
+from heartrelay_shared.model.terms import Regression
 
 REPEATS_PER_BATCH = 50
 
@@ -56,7 +56,7 @@ def repeated(
     return table, _convergence(samples, mcmc_draws)
 
 
-def errors_of(coefficients: Coefficients, split: Split) -> list[tuple[float, float]]:
+def errors_of(coefficients: Coefficients, split: FleetSplit) -> list[tuple[float, float]]:
     """For each set, the mean squared error by time and by person."""
     errors = []
     for index, name in enumerate(SETS):
@@ -72,11 +72,11 @@ def errors_of(coefficients: Coefficients, split: Split) -> list[tuple[float, flo
     return errors
 
 
-def scores_of(errors: Floats) -> tuple[Score, ...]:
+def scores_of(errors: Floats) -> tuple[MeanError, ...]:
     labels = product(EXPERIMENTS, METHODS, SETS, WEIGHINGS)
     columns = errors.reshape(len(errors), -1).T
     return tuple(
-        Score(*label, *mean_and_error(column))
+        MeanError(*label, *mean_and_error(column))
         for label, column in zip(labels, columns, strict=True)
     )
 

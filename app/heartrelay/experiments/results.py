@@ -17,7 +17,7 @@ WEIGHINGS = ("time", "person")
 
 
 @dataclass(frozen=True)
-class Score:
+class MeanError:
     """A mean squared error in bpm², over the repeats. One repeat gives no standard error."""
 
     experiment: str
@@ -81,14 +81,14 @@ class Evaluation:
     q: int
     clean: str
     seed: int
-    scores: tuple[Score, ...]
+    scores: tuple[MeanError, ...]
     findings: tuple[Finding, ...]
     convergence: Convergence
     lags: LagChoice | None
 
     def score(
         self, method: str, rows: str, *, by: str = "person", experiment: str = "balanced"
-    ) -> Score:
+    ) -> MeanError:
         scores = {(s.experiment, s.method, s.rows, s.by): s for s in self.scores}
         return scores[experiment, method, rows, by]
 

@@ -21,20 +21,20 @@ class PersonSplit(NamedTuple):
     """The measured rows of each of SETS."""
 
 
-class Split(NamedTuple):
+class FleetSplit(NamedTuple):
     members: list[PersonSplit]
     left_out: Statistics
 
 
 def drawn(
     people: Sequence[Sequence[RunRows]], runs: int, random: np.random.Generator
-) -> tuple[Split, Split]:
+) -> tuple[FleetSplit, FleetSplit]:
     """The balanced split, and an imbalanced one that differs only by keeping fewer rows."""
     absent = int(random.integers(len(people)))
     left_out = Statistics.pooled([fold for run in people[absent] for fold in run.scoring.folds])
     pairs = [_person(own, runs, random) for index, own in enumerate(people) if index != absent]
     balanced, imbalanced = map(list, zip(*pairs, strict=True))
-    return Split(balanced, left_out), Split(imbalanced, left_out)
+    return FleetSplit(balanced, left_out), FleetSplit(imbalanced, left_out)
 
 
 def _person(

@@ -7,7 +7,7 @@ import numpy as np
 from heartrelay.reports.charts import interval_mark
 from heartrelay.reports.markup import Html, folded, joined, note, table
 from heartrelay_shared.inference.nig import NIG
-from heartrelay_shared.model.structure import Regression, structure_of
+from heartrelay_shared.model.terms import Regression
 from heartrelay_shared.model.trained import Model
 
 _EXPLANATIONS = {
@@ -28,7 +28,7 @@ _EXPLANATIONS = {
 
 
 def coefficient_tables(model: Model) -> Html:
-    regressions = structure_of(model.specification).regressions
+    regressions = model.specification.regressions
     tables = (
         folded(
             f"{regression.name.capitalize()}: noise of {posterior.noise_variance**0.5:.3g} bpm",

@@ -12,7 +12,7 @@ import numpy as np
 from heartrelay.simulation.owner import Owner
 from heartrelay.simulation.ray_session import ray_session
 from heartrelay.simulation.summaries import Ready
-from heartrelay_client.data.cache import Entry
+from heartrelay_client.data.cache import CacheEntry
 from heartrelay_client.data.person import Source, summary_from_entry, summary_to_entry
 from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.participant import Participant
@@ -108,7 +108,9 @@ def _take_seat(
 
 def _participant(fleet: Any, owner: Owner, context: flower.Context) -> Participant:
     name, kept = json.loads(flower.recall(context, "name")), flower.recall(context, "summary")
-    source = Ready(summary_from_entry(Entry.from_bytes(kept))) if kept else _sources(fleet)[name]
+    source = (
+        Ready(summary_from_entry(CacheEntry.from_bytes(kept))) if kept else _sources(fleet)[name]
+    )
     return owner.participant(name, source)
 
 

@@ -13,7 +13,7 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.progress import log
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.spec import ModelSpec
 
 SYNTHETIC_LABEL = "SYNTHETIC.txt"
 """The file that marks a folder as made by `heartrelay synth`."""
@@ -46,10 +46,10 @@ class InMemory:
 
     recordings: Sequence[Recording]
 
-    def cached(self, specification: Specification, holdout: float) -> None:
+    def cached(self, specification: ModelSpec, holdout: float) -> None:
         return None
 
-    def summary(self, specification: Specification, holdout: float) -> Summary:
+    def summary(self, specification: ModelSpec, holdout: float) -> Summary:
         runs, left_out = usable_runs(numbered(self.recordings), specification)
         summary = summarise(runs, specification, holdout, None)
         return replace(summary, notices=(*left_out, *summary.notices))

@@ -8,7 +8,7 @@ from heartrelay.simulation.parallel import mapped
 from heartrelay_client.data.person import Source
 from heartrelay_client.data.summary import Summary
 from heartrelay_shared.basics.progress import Progress
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.training import Training
 
 
@@ -18,10 +18,10 @@ class Ready:
 
     done: Summary
 
-    def cached(self, specification: Specification, holdout: float) -> Summary:
+    def cached(self, specification: ModelSpec, holdout: float) -> Summary:
         return self.done
 
-    def summary(self, specification: Specification, holdout: float) -> Summary:
+    def summary(self, specification: ModelSpec, holdout: float) -> Summary:
         return self.done
 
 

@@ -10,7 +10,7 @@ from heartrelay_client.clean.jumps import fast_changes, find_excursions
 from heartrelay_client.clean.kernel import DAY_S, Timeline
 from heartrelay_client.clean.propagation import Belief, smooth
 from heartrelay_client.clean.quality import BLUR, quality_variables
-from heartrelay_client.clean.regression import Regression, regress
+from heartrelay_client.clean.regression import GpRegression, regress
 from heartrelay_client.clean.speed import speed_spikes
 from heartrelay_client.numerics.running_median import running_median
 from heartrelay_client.recordings.recording import Recording, is_plausible
@@ -37,7 +37,7 @@ class Estimate:
     """The likeliest class, as an index of `noise_sd_bpm`. −1 without a reading."""
     noise_sd_bpm: Floats
     """Of the clusters from the cleanest to the noisiest, and last of the outlier class."""
-    regression: Regression
+    regression: GpRegression
     problems: tuple[str, ...]
     """What did not converge."""
 
@@ -122,7 +122,7 @@ def _chance_of_error(readings: Floats, others: Belief, size: float) -> Floats:
     return ndtr((errors - size) / sd) + ndtr((-errors - size) / sd)
 
 
-def _problems(fit: Regression) -> tuple[str, ...]:
+def _problems(fit: GpRegression) -> tuple[str, ...]:
     problems = []
     if not fit.parameters_settled:
         problems.append("cleaning did not converge: its parameters were still changing")

@@ -38,7 +38,7 @@ FEWEST_FOR_A_NOISE_LEVEL = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class GpRegression:
     warp: Warp
     kernel: Kernel
     noise: NoiseModel
@@ -58,7 +58,7 @@ def regress(
     *,
     daily: bool,
     outliers: bool = True,
-) -> Regression:
+) -> GpRegression:
     """Fit the model to `bpm`, where NaN marks a row that only wants an estimate.
 
     `memberships` [cluster, reading] and `rough_bpm`, a robust first estimate that picks the mode in
@@ -98,7 +98,7 @@ def regress(
             break
     posterior = infer(prior, readings, noise, sites)
     log_evidence = posterior.log_evidence + warp.log_slope(bpm[observed]).sum()
-    return Regression(warp, kernel, noise, sites, posterior, float(log_evidence), settled)
+    return GpRegression(warp, kernel, noise, sites, posterior, float(log_evidence), settled)
 
 
 class SiteEvidence:

@@ -24,7 +24,7 @@ UNUSED_DAYS = 60
 _PACKAGES = [Path(package.__path__[0]) for package in (heartrelay_client, heartrelay_shared)]
 
 
-class Entry(NamedTuple):
+class CacheEntry(NamedTuple):
     facts: Any
     """Anything that JSON can hold."""
     arrays: dict[str, NDArray[Any]]
@@ -54,17 +54,17 @@ class Cache:
 
     folder: Path = field(default_factory=_default_folder)
 
-    def load(self, key: str) -> Entry | None:
+    def load(self, key: str) -> CacheEntry | None:
         path = self.folder / f"{key}.npz"
         try:
-            entry = Entry.from_bytes(path.read_bytes())
+            entry = CacheEntry.from_bytes(path.read_bytes())
             with suppress(OSError):
                 path.touch()
             return entry
         except (OSError, EOFError, ValueError, KeyError, NotImplementedError, zipfile.BadZipFile):
             return None
 
-    def store(self, key: str, entry: Entry) -> None:
+    def store(self, key: str, entry: CacheEntry) -> None:
         with suppress(OSError, InputError):
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             path = self.folder / f"{key}.npz"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.cache import Cache, CacheEntry, code_version, key_of
 from heartrelay_client.data.interquartile import interquartile_cleaned
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import FASTEST_MPS, Series
@@ -51,7 +51,7 @@ def _cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[S
     return Series.of(kept).without_impossible_values(), warnings
 
 
-def _rejections(rows: Recording, cache: Cache | None) -> Entry:
+def _rejections(rows: Recording, cache: Cache | None) -> CacheEntry:
     key = key_of(
         code_version("clean/**/*.py", "numerics/*.py", "recordings/*.py", "model/channels.py"),
         *(rows.elapsed_s, rows.heart_rate_bpm, rows.speed_mps, rows.confidence),
@@ -62,7 +62,7 @@ def _rejections(rows: Recording, cache: Cache | None) -> Entry:
     from heartrelay_client.clean import reject_bad_readings  # loads numba
 
     kept = reject_bad_readings(replace(rows, warnings=()))
-    entry = Entry(kept.warnings, {"heart_rate": kept.heart_rate_bpm, "speed": kept.speed_mps})
+    entry = CacheEntry(kept.warnings, {"heart_rate": kept.heart_rate_bpm, "speed": kept.speed_mps})
     if cache:
         cache.store(key, entry)
     return entry

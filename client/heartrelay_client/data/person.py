@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.cache import Cache, CacheEntry, code_version, key_of
 from heartrelay_client.data.days import day_in_table
 from heartrelay_client.data.runs import file_key, for_model, read_files, usable_runs
 from heartrelay_client.data.summary import Newest, Summary, summarise
@@ -13,14 +13,14 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.history import RunNote
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.spec import ModelSpec
 
 
 class Source(Protocol):
-    def cached(self, specification: Specification, holdout: float) -> Summary | None:
+    def cached(self, specification: ModelSpec, holdout: float) -> Summary | None:
         """The summary, if it can be had with next to no work."""
 
-    def summary(self, specification: Specification, holdout: float) -> Summary: ...
+    def summary(self, specification: ModelSpec, holdout: float) -> Summary: ...
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Files:
     cache: Cache = field(default_factory=Cache)
     options: ReadOptions = field(default_factory=ReadOptions)
 
-    def cached(self, specification: Specification, holdout: float) -> Summary | None:
+    def cached(self, specification: ModelSpec, holdout: float) -> Summary | None:
         entry = self.cache.load(self._key(files_in(self.path), specification, holdout))
         return summary_from_entry(entry) if entry else None
 
-    def summary(self, specification: Specification, holdout: float) -> Summary:
+    def summary(self, specification: ModelSpec, holdout: float) -> Summary:
         files = files_in(self.path)
         key = self._key(files, specification, holdout)
         if entry := self.cache.load(key):
@@ -49,13 +49,13 @@ class Files:
         self.cache.store(key, summary_to_entry(summary))
         return summary
 
-    def _key(self, files: list[Path], specification: Specification, holdout: float) -> str:
+    def _key(self, files: list[Path], specification: ModelSpec, holdout: float) -> str:
         contents = [file_key(path, self.options) for path in files]
         contents += [str(day_in_table(str(path))) for path in files]
         return key_of(code_version("**/*.py"), contents, specification, float(holdout))
 
 
-def summary_to_entry(summary: Summary) -> Entry:
+def summary_to_entry(summary: Summary) -> CacheEntry:
     held_out = list(summary.held_out)
     newest = summary.newest
     groups = [summary.statistics, *([newest.alone, newest.with_earlier] if newest else [])]
@@ -76,10 +76,10 @@ def summary_to_entry(summary: Summary) -> Entry:
     }
     for index, series in enumerate(held_out):
         arrays |= {f"{index}/{name}": column for name, column in series.columns().items()}
-    return Entry(facts, arrays)
+    return CacheEntry(facts, arrays)
 
 
-def summary_from_entry(entry: Entry) -> Summary:
+def summary_from_entry(entry: CacheEntry) -> Summary:
     facts, arrays = entry
     statistics, *newest = (
         tuple(Statistics(arrays[f"root {g} {i}"], *counts) for i, counts in enumerate(group))

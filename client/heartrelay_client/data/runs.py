@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from heartrelay_client.data.cache import Cache, Entry, code_version, key_of
+from heartrelay_client.data.cache import Cache, CacheEntry, code_version, key_of
 from heartrelay_client.data.suitability import ignored_effort, lacking, other_sport
 from heartrelay_client.readers import read_recordings, select_runs
 from heartrelay_client.readers.strava import listed_sport
@@ -107,8 +107,8 @@ def fingerprint(run: Recording) -> str:
     return hashlib.sha256(thousandths.tobytes()).hexdigest()[:16]
 
 
-def _to_entry(recordings: list[Recording]) -> Entry:
-    entry = Entry([], {})
+def _to_entry(recordings: list[Recording]) -> CacheEntry:
+    entry = CacheEntry([], {})
     for index, recording in enumerate(recordings):
         values = {field.name: getattr(recording, field.name) for field in fields(recording)}
         columns = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
@@ -121,7 +121,7 @@ def _to_entry(recordings: list[Recording]) -> Entry:
     return entry
 
 
-def _from_entry(entry: Entry) -> list[Recording]:
+def _from_entry(entry: CacheEntry) -> list[Recording]:
     recordings = []
     for index, (plain, lengths) in enumerate(entry.facts):
         values: dict[str, Any] = {

@@ -19,7 +19,7 @@ from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.history import RunNote
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.terms import Regression
 
 PersonStatistics = tuple[Statistics, ...]
@@ -51,7 +51,7 @@ class Summary:
 
 
 def summarise(
-    runs: Sequence[Recording], specification: Specification, holdout: float, cache: Cache | None
+    runs: Sequence[Recording], specification: ModelSpec, holdout: float, cache: Cache | None
 ) -> Summary:
     """Train on the earlier runs, and keep the latest `holdout` share as they were measured."""
     count = training_count(len(runs), holdout)
@@ -90,19 +90,19 @@ def training_count(runs: int, holdout: float) -> int:
     return max(1, math.floor(round(runs * (1 - holdout), 9)))
 
 
-def no_statistics(specification: Specification) -> PersonStatistics:
+def no_statistics(specification: ModelSpec) -> PersonStatistics:
     return tuple(Statistics.empty(part.size) for part in specification.regressions)
 
 
 def with_run(
-    statistics: PersonStatistics, series: Series, specification: Specification
+    statistics: PersonStatistics, series: Series, specification: ModelSpec
 ) -> PersonStatistics:
     """The statistics after one more run, which is taken to be the latest."""
     return with_rows(statistics, dynamics_of(specification).rows(series), specification)
 
 
 def with_rows(
-    statistics: PersonStatistics, all_rows: Sequence[Rows], specification: Specification
+    statistics: PersonStatistics, all_rows: Sequence[Rows], specification: ModelSpec
 ) -> PersonStatistics:
     """Likewise, from the run's rows of each regression."""
     updated = []
@@ -110,7 +110,7 @@ def with_rows(
         if not len(rows.target):
             updated.append(earlier)
             continue
-        faded = earlier.with_level_unsure(part.drift_variance).discounted(
+        faded = earlier.with_random_intercept(part.drift_variance).discounted(
             specification.tuning.run_memory
         )
         pooled = _pooled(faded, rows, part)
@@ -125,4 +125,4 @@ def with_rows(
 
 def _pooled(earlier: Statistics, rows: Rows, part: Regression) -> Statistics:
     latest = Statistics.of(rows.design, rows.target, rows.weight)
-    return Statistics.pooled([earlier, latest.with_level_unsure(part.run_variance)])
+    return Statistics.pooled([earlier, latest.with_random_intercept(part.run_variance)])

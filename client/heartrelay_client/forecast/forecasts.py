@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from heartrelay_client.forecast.arx.batch import Arx
-from heartrelay_client.forecast.batch import Direct
+from heartrelay_client.forecast.direct.batch import Direct
+from heartrelay_client.forecast.direct.own_level import OwnLevel
 from heartrelay_client.forecast.dynamics import Band, Dynamics
 from heartrelay_client.forecast.newcomer import towards_habit
-from heartrelay_client.forecast.own_level import OwnLevel
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats

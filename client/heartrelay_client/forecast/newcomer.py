@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from heartrelay_client.forecast.batch import FilteredRun
+from heartrelay_client.forecast.direct.batch import FilteredRun
+from heartrelay_client.forecast.direct.filters import clock_of
 from heartrelay_client.forecast.dynamics import Band
-from heartrelay_client.forecast.filters import clock_of
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.model.trained import Model

@@ -90,7 +90,7 @@ def _change(line: Floats, bpm: Floats) -> tuple[float, float]:
     """The slope and its half-width, allowing for runs that resemble their neighbours (AR(1))."""
     misses, runs = bpm - line @ np.linalg.lstsq(line, bpm)[0], len(bpm)
     seen = float(misses[1:] @ misses[:-1] / (misses @ misses + 1e-12))
-    correlation = min(max(seen, 0) * (1 + 2 / runs), 0.8)  # the estimate is too small in few runs
+    correlation = min(max(seen + 2 / runs, 0), 0.8)  # fitting the line biases it by about −2/n
     covariance = correlation ** abs(np.subtract.outer(np.arange(runs), np.arange(runs)))
     mean, inverse, variance, _ = _generalised(line, bpm, covariance)
     return float(mean[1]), _quantile(runs) * float(np.sqrt(variance * inverse[1, 1]))

@@ -19,7 +19,7 @@ LEAST_INNOVATION = 1e-10
 """Added to each variance, so that a stretch of equal values has a finite likelihood."""
 
 
-class Sums(NamedTuple):
+class BlockSums(NamedTuple):
     residuals: Floats
     """Scaled to a size of about 1."""
     gaps: Floats
@@ -53,7 +53,7 @@ class Sums(NamedTuple):
 
 
 @compiled()
-def take_residuals(sums: Sums, residuals: Floats) -> None:
+def take_residuals(sums: BlockSums, residuals: Floats) -> None:
     running = sums.running
     sums.residuals[0] = residuals[0]
     for i in range(1, len(residuals)):
@@ -72,7 +72,9 @@ def take_residuals(sums: Sums, residuals: Floats) -> None:
 
 
 @compiled(error_model="numpy")
-def block_likelihood(sums: Sums, start: int, end: int, log_length: float, log_sd: float) -> float:
+def block_likelihood(
+    sums: BlockSums, start: int, end: int, log_length: float, log_sd: float
+) -> float:
     """ln p of points `start` to `end` − 1, without the terms in 2π. L counts usual steps."""
     rate, variance = math.exp(-log_length), math.exp(2 * log_sd)
     residuals, running, last = sums.residuals, sums.running, end - 1
@@ -98,7 +100,7 @@ def block_likelihood(sums: Sums, start: int, end: int, log_length: float, log_sd
 
 
 @compiled()
-def partition_likelihood(sums: Sums, edges: Ints, kernels: Floats) -> float:
+def partition_likelihood(sums: BlockSums, edges: Ints, kernels: Floats) -> float:
     """`kernels` has ln L and ln s for each block."""
     total = 0.0
     for j in range(len(edges) - 1):

@@ -10,7 +10,7 @@ import math
 
 from numpy.random import Generator
 
-from heartrelay_client.noise.block_likelihood import Sums, block_likelihood
+from heartrelay_client.noise.block_likelihood import BlockSums, block_likelihood
 from heartrelay_client.noise.laplacian import LOG_LENGTH_LIMIT, LOG_LENGTH_MEAN, LOG_LENGTH_SD
 from heartrelay_client.noise.partition_prior import (
     log_count_factor,
@@ -28,7 +28,7 @@ SPLIT_LENGTH_SD, SPLIT_SD_SD = 2.0, 0.8
 
 @compiled()
 def sweep(
-    sums: Sums,
+    sums: BlockSums,
     edges: Ints,
     kernels: Floats,
     blocks: int,
@@ -52,7 +52,7 @@ def sweep(
 
 @compiled()
 def _split(
-    sums: Sums,
+    sums: BlockSums,
     edges: Ints,
     kernels: Floats,
     blocks: int,
@@ -83,7 +83,7 @@ def _split(
 
 @compiled()
 def _merge(
-    sums: Sums,
+    sums: BlockSums,
     edges: Ints,
     kernels: Floats,
     blocks: int,
@@ -108,7 +108,7 @@ def _merge(
 
 @compiled()
 def _log_split_ratio(
-    sums: Sums,
+    sums: BlockSums,
     start: int,
     cut: int,
     end: int,
@@ -138,7 +138,7 @@ def _log_split_ratio(
 
 @compiled()
 def _shuffle(
-    sums: Sums, edges: Ints, kernels: Floats, boundary: int, discount: float, random: Generator
+    sums: BlockSums, edges: Ints, kernels: Floats, boundary: int, discount: float, random: Generator
 ) -> None:
     """Move a boundary. The distance is log-uniform, to suit both sharp and vague ones."""
     start, old, end = edges[boundary - 1], edges[boundary], edges[boundary + 1]
@@ -155,7 +155,7 @@ def _shuffle(
 
 
 @compiled()
-def _retune(sums: Sums, edges: Ints, kernels: Floats, block: int, random: Generator) -> None:
+def _retune(sums: BlockSums, edges: Ints, kernels: Floats, block: int, random: Generator) -> None:
     """Random-walk steps for one block's kernel, scaled by its size and so never adapted."""
     start, end = edges[block], edges[block + 1]
     log_length, log_sd = kernels[block, 0], kernels[block, 1]
@@ -177,7 +177,9 @@ def _retune(sums: Sums, edges: Ints, kernels: Floats, block: int, random: Genera
 
 
 @compiled()
-def _score(sums: Sums, start: int, end: int, kernel: tuple[float, float], discount: float) -> float:
+def _score(
+    sums: BlockSums, start: int, end: int, kernel: tuple[float, float], discount: float
+) -> float:
     likelihood = block_likelihood(sums, start, end, kernel[0], kernel[1])
     return likelihood + log_size_factor(end - start, discount)
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from heartrelay_client.noise.block_likelihood import Sums, partition_likelihood, take_residuals
+from heartrelay_client.noise.block_likelihood import BlockSums, partition_likelihood, take_residuals
 from heartrelay_client.noise.block_moves import sweep
 from heartrelay_client.noise.consensus import consensus_changepoints, median_kernels
-from heartrelay_client.noise.posterior import Chains, Posterior
+from heartrelay_client.noise.posterior import Chains, PosteriorDraws
 from heartrelay_client.noise.profile import NoiseProfile
 from heartrelay_client.noise.sampling import Metropolis, scattered
 from heartrelay_client.noise.signals import Signal
@@ -28,7 +28,7 @@ class Partition:
     def __init__(self, spacing: Spacing, residuals: Floats, size: float, random: Generator) -> None:
         """Start from many short blocks: merging finds a brief regime, which splitting would not."""
         points = len(residuals)
-        self._size, self._random, self._sums = size, random, Sums.empty(spacing)
+        self._size, self._random, self._sums = size, random, BlockSums.empty(spacing)
         self.rounds = max(LEAST_ROUNDS, points // POINTS_FOR_A_ROUND)
         self.blocks = math.ceil(points / random.uniform(15, 60))
         self.discount, self._log_excess = 0.5, math.log(0.01)
@@ -107,7 +107,7 @@ class _Chain:
         return prior + self.partition.log_likelihood()
 
 
-def fit_blocks(signal: Signal, chains: Chains) -> Posterior:
+def fit_blocks(signal: Signal, chains: Chains) -> PosteriorDraws:
     spacing = Spacing.of(signal.times)
     mode, root, _ = laplacian_mode(signal, spacing)
     positions = np.empty((chains.count, chains.kept, len(mode)))
@@ -126,7 +126,7 @@ def fit_blocks(signal: Signal, chains: Chains) -> Posterior:
                 partitions.append(chain.partition.edges.copy())
                 kernels.append(chain.partition.kernels.copy())
     length, sd = np.exp(median_kernels(partitions, kernels)).T
-    return Posterior(
+    return PosteriorDraws(
         positions,
         NoiseProfile(signal.times, chain.size * sd, np.exp(-1 / length), spacing.step),
         changepoints=consensus_changepoints(partitions),

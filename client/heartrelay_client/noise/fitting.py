@@ -6,18 +6,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from heartrelay_client.noise.noise_options import DEFAULT_SMOOTHNESS, Settings
-from heartrelay_client.noise.posterior import Chains, Posterior
-from heartrelay_client.noise.sampling import r_hat
+from heartrelay_client.noise.noise_options import DEFAULT_SMOOTHNESS, NoiseSettings
+from heartrelay_client.noise.posterior import Chains, PosteriorDraws
 from heartrelay_client.noise.signals import Signal
 from heartrelay_client.noise.stationary import fit_independent, fit_laplacian, fit_smooth
+from heartrelay_client.numerics.convergence import r_hat
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.progress import Progress
 
 MIXED_BELOW = 1.05
 
 
-class Estimate(NamedTuple):
+class ParameterEstimate(NamedTuple):
     """A posterior median and its central 95% interval. The rest is NaN for a frozen value."""
 
     median: float
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
         return cls(median, lower, upper, r_hat(draws))
 
 
-def posterior_of(signal: Signal, settings: Settings, progress: Progress) -> Posterior:
+def posterior_of(signal: Signal, settings: NoiseSettings, progress: Progress) -> PosteriorDraws:
     chains = Chains(settings.chains, settings.sweeps, settings.seed, progress)
     # A search may stray to where the user's signal overflows, and simply turns back there.
     with np.errstate(all="ignore"):

@@ -16,7 +16,7 @@ DEFAULT_SMOOTHNESS, MOST_SMOOTHNESS = 1.5, 15
 
 
 @dataclass(frozen=True)
-class Settings:
+class NoiseSettings:
     noise: NoiseModel = DEFAULT_NOISE
     chains: int = DEFAULT_CHAINS
     sweeps: int = DEFAULT_SWEEPS

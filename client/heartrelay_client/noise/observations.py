@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.noise.fitting import Estimate
+from heartrelay_client.noise.fitting import ParameterEstimate
 from heartrelay_client.noise.signals import Parameter, SignalFunction
 from heartrelay_client.readers import read_column, read_recording
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -93,7 +93,7 @@ def heart_model(
     return thinned, ode, ode.parameters(thinned.values)
 
 
-def speed_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
+def speed_warnings(estimates: Mapping[str, ParameterEstimate]) -> list[str]:
     if estimates["bpm_per_mps"].lower > 0:
         return []
     return [

@@ -15,7 +15,7 @@ from heartrelay_shared.basics.progress import Progress, silent
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class PosteriorDraws:
     """Draws have a row for each chain, and leave out the warm-up."""
 
     positions: Floats

@@ -8,7 +8,7 @@ import numpy as np
 from heartrelay_client.noise.spacing import usual_step
 from heartrelay_shared.basics.arrays import Floats
 
-PAUSE_STEPS = 10
+NEIGHBOUR_STEPS = 10
 """Points further apart than this many usual steps are not neighbours."""
 MISFIT_RATIO = 2.5
 MOST_MISFITS = 5
@@ -51,7 +51,7 @@ def local_variance(residuals: Floats, reach: int) -> Floats:
 
 def local_correlation(times: Floats, residuals: Floats, reach: int) -> Floats:
     before = np.roll(residuals, 1)
-    paired = np.diff(times, prepend=-np.inf) <= PAUSE_STEPS * usual_step(times)
+    paired = np.diff(times, prepend=-np.inf) <= NEIGHBOUR_STEPS * usual_step(times)
     products = moving_mean(paired * residuals * before, reach)
     squares = moving_mean(paired * (residuals**2 + before**2) / 2, reach)
     return np.divide(products, squares, out=np.zeros(len(times)), where=squares > 0).clip(-1, 1)

@@ -76,17 +76,3 @@ def scattered(
         if log_density(position) > lowest:
             return position
     return mode
-
-
-def r_hat(draws: Floats) -> float:
-    """Split R-hat of one quantity, a chain a row. It is taken on ranks, so heavy tails pass."""
-    from scipy.special import ndtri
-
-    half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
-    _, places, ties = np.unique(halves.ravel(), return_inverse=True, return_counts=True)
-    if len(ties) == 1:
-        return 1.0
-    scores = ndtri((np.cumsum(ties) - ties / 2) / halves.size)[places].reshape(halves.shape)
-    within, between = scores.var(axis=1, ddof=1).mean(), scores.mean(axis=1).var(ddof=1)
-    return math.sqrt((half - 1) / half + between / within) if within > 1e-20 else math.inf

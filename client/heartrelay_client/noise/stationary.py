@@ -13,7 +13,7 @@ from heartrelay_client.noise.laplacian import (
     best_log_length,
     log_length_prior,
 )
-from heartrelay_client.noise.posterior import Chains, Posterior, sample_signal
+from heartrelay_client.noise.posterior import Chains, PosteriorDraws, sample_signal
 from heartrelay_client.noise.profile import NoiseProfile
 from heartrelay_client.noise.signals import Signal
 from heartrelay_client.noise.spacing import Spacing, usual_step
@@ -54,13 +54,13 @@ def laplacian_mode(signal: Signal, spacing: Spacing) -> tuple[Floats, Floats, fl
     return position, root, log_length
 
 
-def fit_independent(signal: Signal, chains: Chains) -> Posterior:
+def fit_independent(signal: Signal, chains: Chains) -> PosteriorDraws:
     shape = Markov.independent(len(signal.times))
     draws, sd = _sample_with_size(signal, lambda _: (shape, 0.0), *independent_mode(signal), chains)
-    return Posterior(draws, _flat_profile(signal, float(np.median(sd)), 0.0), {"sd": sd})
+    return PosteriorDraws(draws, _flat_profile(signal, float(np.median(sd)), 0.0), {"sd": sd})
 
 
-def fit_laplacian(signal: Signal, chains: Chains) -> Posterior:
+def fit_laplacian(signal: Signal, chains: Chains) -> PosteriorDraws:
     """The kernel's parameters are sampled with the signal's, as its likelihood is so cheap."""
     spacing = Spacing.of(signal.times)
     position, root, log_length = laplacian_mode(signal, spacing)
@@ -75,10 +75,10 @@ def fit_laplacian(signal: Signal, chains: Chains) -> Posterior:
     length = np.exp(draws[..., -1])
     noise = {"sd": sd, "length_s": length * spacing.step, "lag1_correlation": np.exp(-1 / length)}
     profile = _flat_profile(signal, float(np.median(sd)), math.exp(-1 / np.median(length)))
-    return Posterior(draws[..., :-1], profile, noise)
+    return PosteriorDraws(draws[..., :-1], profile, noise)
 
 
-def fit_smooth(signal: Signal, kernel: "Kernel", chains: Chains) -> Posterior:
+def fit_smooth(signal: Signal, kernel: "Kernel", chains: Chains) -> PosteriorDraws:
     """Algorithm 1: the kernel is frozen at its most probable size and length."""
     from heartrelay_client.noise.kernels import BandedCholesky
 
@@ -93,7 +93,7 @@ def fit_smooth(signal: Signal, kernel: "Kernel", chains: Chains) -> Posterior:
             break
     correlation = float(kernel(np.array([usual_step(signal.times) / length]))[0])
     frozen = {"sd": sd, "length_s": length, "lag1_correlation": correlation}
-    return Posterior(
+    return PosteriorDraws(
         sample_signal(signal, covariance, position, chains),
         _flat_profile(signal, sd, correlation),
         {name: np.full((1, 1), value) for name, value in frozen.items()},

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from heartrelay_client.noise.inverse_factor import InverseFactor
-from heartrelay_client.noise.posterior import Chains, Posterior, sample_signal
+from heartrelay_client.noise.posterior import Chains, PosteriorDraws, sample_signal
 from heartrelay_client.noise.profile import NoiseProfile
 from heartrelay_client.noise.signals import Signal
 from heartrelay_client.noise.spacing import usual_step
@@ -98,7 +98,7 @@ class Mode(NamedTuple):
     coordinates: Floats
 
 
-def fit_varying(signal: Signal, chains: Chains, timescale: float | None = None) -> Posterior:
+def fit_varying(signal: Signal, chains: Chains, timescale: float | None = None) -> PosteriorDraws:
     position, _ = independent_mode(signal)
     residuals = signal.residuals(position)
     model = VaryingNoise.around(signal.times, residuals, timescale)
@@ -118,9 +118,9 @@ def fit_varying(signal: Signal, chains: Chains, timescale: float | None = None) 
     step = usual_step(signal.times)
     profile = NoiseProfile(signal.times, sd, np.exp(-step / (math.sqrt(2) * length)), step)
     if not signal.names:
-        return Posterior(np.empty((chains.count, chains.kept, 0)), profile)
+        return PosteriorDraws(np.empty((chains.count, chains.kept, 0)), profile)
     covariance = settled_covariance(signal.times, sd, length, signal.residuals(best.position))
-    return Posterior(sample_signal(signal, covariance, best.position, chains), profile)
+    return PosteriorDraws(sample_signal(signal, covariance, best.position, chains), profile)
 
 
 def _climb(signal: Signal, model: VaryingNoise, mode: Mode, order: int, tolerance: float) -> Mode:

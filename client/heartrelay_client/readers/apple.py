@@ -10,7 +10,7 @@ import numpy as np
 
 from heartrelay_client.readers.draft import Draft, moment, on_one_clock, seconds_of
 from heartrelay_client.readers.motion import METRES, METRES_PER_SECOND
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.problems import NotARecordingError, Notes, UnsafeError
 from heartrelay_client.readers.sports import DAILY_LIFE, RUNNING, sport_named
 from heartrelay_client.readers.tracks import GPX, read_tracks
@@ -122,7 +122,7 @@ def _time(text: str) -> datetime:
     return datetime.fromisoformat(text.replace(" +", "+").replace(" -", "-"))
 
 
-def read_apple(source: Source) -> list[Draft]:
+def read_apple(source: OpenFile) -> list[Draft]:
     export = _Export()
     damage = parse_xml(source, export)
     times, heart_rate = export.heart_rate.take_sorted()
@@ -172,7 +172,7 @@ def _within(times: Floats, span: tuple[float, float]) -> slice:
 
 def _motion(
     workout: _Workout,
-    source: Source,
+    source: OpenFile,
     sampled: dict[str, Series],
     distances: list[Series],
     notes: Notes,
@@ -198,7 +198,7 @@ def _motion(
     return series
 
 
-def _route_beside(workout: _Workout, source: Source, notes: Notes) -> dict[str, Series]:
+def _route_beside(workout: _Workout, source: OpenFile, notes: Notes) -> dict[str, Series]:
     """The route from the GPX files that the export keeps in a folder of their own."""
     tracks = []
     for name in workout.route_files:

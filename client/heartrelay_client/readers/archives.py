@@ -15,7 +15,7 @@ from heartrelay_client.readers.limits import MB, MOST_MEMBERS, refuse_bomb
 from heartrelay_client.readers.opening import (
     ARCHIVE_ERRORS,
     HEAD_BYTES,
-    Source,
+    OpenFile,
     Unpacking,
     one_layer_down,
     without_gzip,
@@ -27,7 +27,7 @@ from heartrelay_shared.basics.errors import InputError
 class Archive:
     """A zip file whose directory has passed the checks."""
 
-    def __init__(self, source: Source, file: IO[bytes]) -> None:
+    def __init__(self, source: OpenFile, file: IO[bytes]) -> None:
         self.source, self.file = source, file
         self._layers = one_layer_down(source)
         try:
@@ -60,8 +60,8 @@ class Archive:
         """The members that another member has read as a part of itself."""
 
     @contextmanager
-    def open(self, name: str) -> Iterator[Source]:
-        def beside(relative: str) -> AbstractContextManager[Source | None]:
+    def open(self, name: str) -> Iterator[OpenFile]:
+        def beside(relative: str) -> AbstractContextManager[OpenFile | None]:
             other = str(PurePosixPath(name).parent / relative)
             self.opened_beside.add(other)
             return self.open(other) if other in self._entries else nullcontext()
@@ -76,12 +76,12 @@ class Archive:
             stream = io.BufferedReader(unpacked, HEAD_BYTES)
             label = f"{outer.name}/{name}"
             yield without_gzip(
-                Source(label, stream, outer.allowance, beside, self._layers, entry.file_size)
+                OpenFile(label, stream, outer.allowance, beside, self._layers, entry.file_size)
             )
 
 
 @contextmanager
-def open_archive(source: Source) -> Iterator[Archive]:
+def open_archive(source: OpenFile) -> Iterator[Archive]:
     if source.stream.seekable():
         yield Archive(source, source.stream)
         return

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from heartrelay_client.readers.archives import open_archive
 from heartrelay_client.readers.formats import kind_of
-from heartrelay_client.readers.opening import Source, open_file
+from heartrelay_client.readers.opening import OpenFile, open_file
 from heartrelay_client.readers.problems import named, quoted
 from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.rows import is_blank, is_remark
@@ -35,7 +35,7 @@ def read_cells(path: PathLike) -> Table:
         return table
 
 
-def cells_in(source: Source) -> Table:
+def cells_in(source: OpenFile) -> Table:
     kind = kind_of(source)
     if kind == "table":
         return _table(*_rows_of(decode(source.read())))

@@ -11,7 +11,7 @@ from heartrelay_client.readers.archives import Archive, open_archive
 from heartrelay_client.readers.draft import Draft, finish
 from heartrelay_client.readers.folders import files_in, is_covariates
 from heartrelay_client.readers.formats import kind_of, read_drafts, sheet_drafts, tables_in
-from heartrelay_client.readers.opening import Source, open_file
+from heartrelay_client.readers.opening import OpenFile, open_file
 from heartrelay_client.readers.problems import (
     NotARecordingError,
     UnsafeError,
@@ -38,7 +38,7 @@ from heartrelay_shared.basics.progress import log
 
 class _File(NamedTuple):
     name: str
-    open: Callable[[], AbstractContextManager[Source]]
+    open: Callable[[], AbstractContextManager[OpenFile]]
     sport: str | None
     """What a list of activities beside it says."""
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from heartrelay_client.readers.draft import Draft, on_one_clock
 from heartrelay_client.readers.limits import MB, MOST_BYTES_IN_MEMORY
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.problems import NotARecordingError, UnsafeError, listed, quoted
 from heartrelay_client.readers.tables.headers import meaning_of, means
 from heartrelay_client.readers.tables.table import Table, refuse_vast
@@ -41,7 +41,7 @@ def _library(module: str, extra: str, what: str) -> Iterator[Any]:
         raise InputError(f"is {what}, but damaged: {error}") from error
 
 
-def parquet_table(source: Source) -> Table:
+def parquet_table(source: OpenFile) -> Table:
     with _library("pyarrow.parquet", "parquet", "a Parquet file") as parquet:
         content = io.BytesIO(source.read())
         file = parquet.ParquetFile(content)
@@ -76,7 +76,7 @@ def _cells(array: Any) -> list[str]:
     return ["" if cell is None else str(cell) for cell in array.to_pylist()]
 
 
-def read_edf(source: Source, options: ReadOptions) -> list[Draft]:
+def read_edf(source: OpenFile, options: ReadOptions) -> list[Draft]:
     """The channels of heart rate, and of the user's own. Waveforms such as ECG are left."""
     data = source.read()
     with _library("edfio", "edf", "an EDF file") as edfio:
@@ -119,7 +119,7 @@ def _is_heart_rate(label: str) -> bool:
     return label.upper() == "PR" or (meaning is not None and meaning.role == "heart_rate")
 
 
-def read_wfdb(source: Source) -> list[Draft]:
+def read_wfdb(source: OpenFile) -> list[Draft]:
     """The intervals between the beats of an annotation file."""
     data, name = source.read(), PurePath(source.name.removesuffix(".gz"))
     known = rb"time resolution: [1-9]|annotation type definitions|end of definitions"

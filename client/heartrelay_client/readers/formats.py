@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 from heartrelay_client.readers.archives import open_archive
 from heartrelay_client.readers.draft import Draft
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.problems import NotARecordingError, named
 from heartrelay_client.readers.tables.layout import table_from_bytes, table_from_rows
 from heartrelay_client.readers.tables.recordings import drafts_of
@@ -25,7 +25,7 @@ _KNOWN = "FIT, TCX, GPX, JSON, Apple Health, a table, a spreadsheet, Parquet, ED
 _ANNOTATORS = re.compile(r"\.(atr|ann|ecg|ari|\w?qrs\w?)(\.gz)?$", re.IGNORECASE)
 
 
-def kind_of(source: Source) -> str:
+def kind_of(source: OpenFile) -> str:
     head = source.head()
     if head[8:12] == b".FIT":
         return "fit"
@@ -52,7 +52,7 @@ def kind_of(source: Source) -> str:
     return "json" if re.match(r"((```|//).*\s+)?(\{|\[\s*([{\]\[]|$))", text) else "table"
 
 
-def read_drafts(source: Source, kind: str, options: ReadOptions) -> list[Draft]:
+def read_drafts(source: OpenFile, kind: str, options: ReadOptions) -> list[Draft]:
     name = PurePath(source.name).name
     if kind in ("table", "parquet"):
         table = next(tables_in(source))
@@ -87,13 +87,13 @@ def read_drafts(source: Source, kind: str, options: ReadOptions) -> list[Draft]:
     raise NotARecordingError(f"is XML or HTML (<{root}>), but not TCX, GPX, SML or Apple Health")
 
 
-def _whole_lines(source: Source) -> bytes:
+def _whole_lines(source: OpenFile) -> bytes:
     """The content, less the half line at the end of an archive that was cut short."""
     data = source.read()
     return data[: data.rfind(b"\n") + 1] if source.warnings else data
 
 
-def tables_in(source: Source) -> Iterator[Table]:
+def tables_in(source: OpenFile) -> Iterator[Table]:
     """The table of a text file, the sheets of a workbook, or those of an archive's only file."""
     kind = kind_of(source)
     if kind == "table":

@@ -27,13 +27,13 @@ ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, NotImplement
 
 
 @dataclass
-class Source:
+class OpenFile:
     """An open file, on disk or inside an archive."""
 
     name: str
     stream: "io.BufferedReader[Any]"
     allowance: Allowance
-    beside: Callable[[str], AbstractContextManager["Source | None"]]
+    beside: Callable[[str], AbstractContextManager["OpenFile | None"]]
     """Opens a file by its path from this one's folder, or gives None."""
     layers: int = 0
     size: int | None = None
@@ -58,7 +58,7 @@ class Source:
 class Unpacking(io.RawIOBase):
     """Counts what comes out of a compressed stream, and ends quietly where that is cut short."""
 
-    def __init__(self, inner: Any, outer: Source, packed: Callable[[], int]) -> None:
+    def __init__(self, inner: Any, outer: OpenFile, packed: Callable[[], int]) -> None:
         self._inner, self._outer, self._packed = inner, outer, packed
         self._position, self._ended = 0, False
 
@@ -89,10 +89,10 @@ class Unpacking(io.RawIOBase):
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[Source]:
+def open_file(path: Path) -> Iterator[OpenFile]:
     """The content of a file on disk, less any gzip around it."""
 
-    def beside(relative: str) -> AbstractContextManager[Source | None]:
+    def beside(relative: str) -> AbstractContextManager[OpenFile | None]:
         other = path.parent / relative
         inside = other.resolve().is_relative_to(path.parent.resolve())
         return open_file(other) if inside and other.is_file() else nullcontext()
@@ -101,24 +101,26 @@ def open_file(path: Path) -> Iterator[Source]:
         stream: Any = stack.enter_context(path.open("rb", buffering=HEAD_BYTES))
         size = os.fstat(stream.fileno()).st_size
         if not stream.seekable():  # a pipe
-            data = Source(str(path), stream, Allowance(0), beside).read()
+            data = OpenFile(str(path), stream, Allowance(0), beside).read()
             stream, size = io.BufferedReader(io.BytesIO(data)), len(data)
         refuse_bomb(size, size)
-        yield without_gzip(Source(str(path), stream, Allowance(size), beside, size=size))
+        yield without_gzip(OpenFile(str(path), stream, Allowance(size), beside, size=size))
 
 
-def without_gzip(source: Source) -> Source:
+def without_gzip(source: OpenFile) -> OpenFile:
     if not source.head().startswith(b"\x1f\x8b"):
         return source
     unpacked = Unpacking(gzip.GzipFile(fileobj=source.stream), source, source.stream.tell)
     stream = io.BufferedReader(unpacked, HEAD_BYTES)
     layers = one_layer_down(source)
     return without_gzip(
-        Source(source.name, stream, source.allowance, source.beside, layers, None, source.warnings)
+        OpenFile(
+            source.name, stream, source.allowance, source.beside, layers, None, source.warnings
+        )
     )
 
 
-def one_layer_down(source: Source) -> int:
+def one_layer_down(source: OpenFile) -> int:
     if source.layers == MOST_LAYERS:
         raise UnsafeError(f"has archives nested deeper than the limit of {MOST_LAYERS}")
     return source.layers + 1

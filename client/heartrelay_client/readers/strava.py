@@ -7,7 +7,7 @@ from pathlib import Path
 
 from heartrelay_client.readers.cells import cells_in
 from heartrelay_client.readers.draft import Draft
-from heartrelay_client.readers.opening import Source, open_file
+from heartrelay_client.readers.opening import OpenFile, open_file
 from heartrelay_client.readers.sports import sport_named
 from heartrelay_client.readers.tables.headers import meaning_of
 from heartrelay_shared.basics.errors import InputError
@@ -22,7 +22,7 @@ _UNDERSTOOD = re.compile(
 """Any other name may be running, in a language unknown here."""
 
 
-def sports_listed(source: Source) -> dict[str, str]:
+def sports_listed(source: OpenFile) -> dict[str, str]:
     """The sport of each file, by `stem_of` its name."""
     with suppress(InputError):
         table = cells_in(source)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.tables.table import refuse_vast
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
 
@@ -31,7 +31,7 @@ class _Log(XmlHandler):
             self.document["R-R"] = text.split()
 
 
-def document_of(source: Source) -> dict[str, Any]:
+def document_of(source: OpenFile) -> dict[str, Any]:
     log = _Log()
     if damage := parse_xml(source, log):
         source.warnings.append(f"{damage}; kept the samples before it")

@@ -11,7 +11,7 @@ from math import nan
 import numpy as np
 
 from heartrelay_client.readers.draft import Draft, moment, seconds_of
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.problems import NotARecordingError, quoted
 from heartrelay_client.readers.tables.headers import meaning_of, means
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
@@ -134,7 +134,9 @@ class _Tracks(XmlHandler):
                     self._track.first_unreadable = f"{quoted(text)} at point {point}"
 
 
-def read_tracks(source: Source, dialect: Dialect, channels: Sequence[Channel] = ()) -> list[Draft]:
+def read_tracks(
+    source: OpenFile, dialect: Dialect, channels: Sequence[Channel] = ()
+) -> list[Draft]:
     """A draft for each activity, course, track or route."""
     handler = _Tracks(dialect, channels)
     damage = parse_xml(source, handler)

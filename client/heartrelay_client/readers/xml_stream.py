@@ -8,7 +8,7 @@ from html import unescape
 from xml.parsers import expat
 
 from heartrelay_client.readers.limits import MB
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.problems import UnsafeError
 from heartrelay_client.readers.text import unicode_encoding
 
@@ -45,7 +45,7 @@ def root_of(head: str) -> str:
     return found[1].casefold() if found else ""
 
 
-def parse_xml(source: Source, handler: XmlHandler) -> str | None:
+def parse_xml(source: OpenFile, handler: XmlHandler) -> str | None:
     """Send the document to the handler. Returns what is wrong, if it stops being XML."""
     reading = _Reading(handler)
     try:
@@ -138,7 +138,7 @@ def _refuse_entity(*_: object) -> None:
     raise UnsafeError(_ENTITIES)
 
 
-def _chunks(source: Source) -> Iterator[str]:
+def _chunks(source: OpenFile) -> Iterator[str]:
     """The text. Decoded here because expat knows few encodings, and stops at one bad byte."""
     head = source.head()
     encoding = unicode_encoding(head)

@@ -29,3 +29,9 @@ def pauses_among(gaps_s: Floats) -> Mask:
     for gap in np.flatnonzero(paused).tolist():
         paused[gap] = is_pause(gaps_s[gap], gaps_s[max(0, gap - REMEMBERED_GAPS) : gap].tolist())
     return paused
+
+
+def spans_of_pauses(elapsed_s: Floats) -> Floats:
+    """A row for each pause: the times of the rows before and after it."""
+    times = np.unique(elapsed_s)
+    return np.column_stack([times[:-1], times[1:]])[pauses_among(np.diff(times))]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from heartrelay_client.segment.crops import Segmentation, crops
 from heartrelay_client.segment.elbow import elbow
 from heartrelay_client.segment.joining import count_turns, join_efforts, least_difference_bpm
-from heartrelay_client.segment.segment_options import Settings
-from heartrelay_client.segment.series import Series
+from heartrelay_client.segment.segment_options import SegmentSettings
+from heartrelay_client.segment.series import WeighedValues
 from heartrelay_client.segment.solver import Solver
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.progress import Progress, log, silent
@@ -27,7 +27,11 @@ class Choice:
 
 
 def choose(
-    series: Series, settings: Settings, *, trace: bool = False, progress: Progress = silent
+    series: WeighedValues,
+    settings: SegmentSettings,
+    *,
+    trace: bool = False,
+    progress: Progress = silent,
 ) -> Choice:
     """Changepoints come as the source's rows. `trace` gives a path where none was needed."""
     if settings.changes is not None:
@@ -70,13 +74,13 @@ def _by_penalty(solver: Solver, given: float | None, trace: bool, progress: Prog
 
 
 def _by_range(
-    solver: Solver, settings: Settings, penalties: tuple[float, float], progress: Progress
+    solver: Solver, settings: SegmentSettings, penalties: tuple[float, float], progress: Progress
 ) -> Choice:
     path = crops(solver.with_penalty, *penalties, progress)
     return _at(elbow(path, settings.elbow or "chord"), path)
 
 
-def _by_elbow(series: Series, settings: Settings, progress: Progress) -> Choice:
+def _by_elbow(series: WeighedValues, settings: SegmentSettings, progress: Progress) -> Choice:
     ticks, tick_s = int(series.edges[-1]), series.tick_s or 1.0
     shortest = min(_SHORTEST_PHASE_S / tick_s, ticks / _ROOM_IN_A_SHORT_RUN) if series.tick_s else 1
     min_ticks = math.ceil(max(shortest, ticks / _MOST_PHASES))

@@ -15,7 +15,7 @@ MOST_QUANTILES = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class SegmentSettings:
     """The options of `heartrelay.segment`, checked."""
 
     penalty: float | None = None

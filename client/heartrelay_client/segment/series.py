@@ -14,7 +14,7 @@ _MOST_TICKS_A_READING = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class WeighedValues:
     """Readings with none missing. Each lasts a whole number of ticks, and weighs that much."""
 
     readings: Floats

@@ -7,15 +7,17 @@ import numpy as np
 from heartrelay_client.segment import costs, screening
 from heartrelay_client.segment.crops import close_in
 from heartrelay_client.segment.searches import Boundaries, Neighbourhoods, Split, pelt
-from heartrelay_client.segment.segment_options import Settings
-from heartrelay_client.segment.series import Series
+from heartrelay_client.segment.segment_options import SegmentSettings
+from heartrelay_client.segment.series import WeighedValues
 from heartrelay_shared.basics.errors import InputError
 
 
 class Solver:
     """Finds best splits of one series. Their changepoints count ticks."""
 
-    def __init__(self, series: Series, settings: Settings, *, min_ticks: int = 1) -> None:
+    def __init__(
+        self, series: WeighedValues, settings: SegmentSettings, *, min_ticks: int = 1
+    ) -> None:
         """`min_ticks` holds unless the settings give a minimum size, which counts readings."""
         self._series, self._settings = series, settings
         self._cost = _cost(series, settings)
@@ -54,7 +56,7 @@ class Solver:
         return float(penalty * max(variance, 1e-9 * readings.var(), math.ulp(1.0)))
 
 
-def _cost(series: Series, settings: Settings) -> costs.Cost:
+def _cost(series: WeighedValues, settings: SegmentSettings) -> costs.Cost:
     values = series.ticks()
     if settings.cost == "linear":
         return costs.LinearCost.of(values, series.places)
@@ -63,7 +65,7 @@ def _cost(series: Series, settings: Settings) -> costs.Cost:
     return costs.QuantileCost.of(values, settings.quantiles or costs.default_quantiles(len(values)))
 
 
-def _boundaries(series: Series, settings: Settings, min_ticks: int) -> Boundaries:
+def _boundaries(series: WeighedValues, settings: SegmentSettings, min_ticks: int) -> Boundaries:
     n = len(series.readings)
     allowed = np.arange(n + 1)
     if settings.screen or settings.screen_window:

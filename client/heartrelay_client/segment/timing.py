@@ -3,10 +3,8 @@
 import numpy as np
 
 from heartrelay_client.numerics.running_median import running_median
+from heartrelay_client.recordings.pauses import pauses_among
 from heartrelay_shared.basics.arrays import Floats, Mask
-
-_SHORTEST_PAUSE_S = 30.0
-_PAUSE_IN_SPACINGS = 5
 
 
 def seconds_held(elapsed_s: Floats, present: Mask) -> Floats:
@@ -21,7 +19,6 @@ def seconds_held(elapsed_s: Floats, present: Mask) -> Floats:
     if len(times) > 1:
         gaps = np.diff(times)
         usual = running_median(gaps, 7)
-        paused = gaps > np.maximum(_SHORTEST_PAUSE_S, _PAUSE_IN_SPACINGS * usual)
-        spans = np.append(np.where(paused, usual, gaps), usual[-1])
+        spans = np.append(np.where(pauses_among(gaps), usual, gaps), usual[-1])
     seconds[present] = (spans / sharers)[moment]
     return seconds

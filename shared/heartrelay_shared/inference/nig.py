@@ -47,7 +47,7 @@ class Statistics:
         """The same rows, counting for `share` of what they did."""
         return type(self)(math.sqrt(share) * self.root, share * self.weight, self.rows)
 
-    def with_level_unsure(self, variance: float) -> Self:
+    def with_random_intercept(self, variance: float) -> Self:
         """The same rows, if all were shifted by one unknown amount of this variance, in σ².
 
         The intercept is the first column, so only the first row of the triangle knows of it.

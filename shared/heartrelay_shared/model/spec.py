@@ -256,6 +256,3 @@ def _require_sound(spec: ModelSpec) -> None:
 def _require_distinct(place: str, names: list[str]) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{place}: the name {repeated[0]!r} is taken already")
-
-
-Specification = ModelSpec

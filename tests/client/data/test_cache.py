@@ -2,9 +2,9 @@ import os
 
 import numpy as np
 
-from heartrelay_client.data.cache import Cache, Entry, key_of
+from heartrelay_client.data.cache import Cache, CacheEntry, key_of
 
-ENTRY = Entry({"runs": ["a"]}, {"values": np.array([1.5, np.nan])})
+ENTRY = CacheEntry({"runs": ["a"]}, {"values": np.array([1.5, np.nan])})
 
 
 def test_an_entry_comes_back_whole_and_any_torn_one_is_a_miss(tmp_path):

@@ -7,13 +7,12 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_client.device.participant import Participant
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
-from heartrelay_shared.model.structure import structure_of
 from tests.federation import fleet, participant, rows_of, train, training
 
 
 def update(group_size=5):
     specification = training().specification
-    priors = wire.encode_posteriors(structure_of(specification).vague_priors())
+    priors = wire.encode_posteriors(specification.vague_priors())
     settings = wire.encode_settings(specification, 0)
     return pb.Task(settings=settings, group_size=group_size, question=pb.Question(update=priors))
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import heartrelay
-from heartrelay_client.forecast.batch import Direct
-from heartrelay_client.forecast.filters import filtered
+from heartrelay_client.forecast.direct.batch import Direct
+from heartrelay_client.forecast.direct.filters import filtered
 from heartrelay_client.forecast.step_response import step_response
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
@@ -32,10 +32,10 @@ def test_filters_equal_the_recursion_across_blocks_and_pauses():
     np.testing.assert_allclose(filtered(values, time_constants, clock), expected, atol=1e-10)
 
 
-def test_an_unsure_level_is_a_random_intercept():
+def test_a_random_intercept_is_generalised_least_squares():
     random = np.random.default_rng(0)
     rows = np.column_stack([np.ones(30), random.normal(2, 1, (30, 3))])
-    unsure = Statistics.of(rows[:, :-1], rows[:, -1]).with_level_unsure(0.7)
+    unsure = Statistics.of(rows[:, :-1], rows[:, -1]).with_random_intercept(0.7)
     np.testing.assert_allclose(unsure.gram, rows.T @ np.linalg.solve(np.eye(30) + 0.7, rows))
 
 

@@ -11,9 +11,9 @@ import pytest
 
 import heartrelay
 from heartrelay import Channel, Input, ModelSpec, Recording, Term
-from heartrelay_client.forecast.batch import FilteredRun
+from heartrelay_client.forecast.direct.batch import FilteredRun
+from heartrelay_client.forecast.direct.tape import Tape
 from heartrelay_client.forecast.forecasts import forecast
-from heartrelay_client.forecast.tape import Tape
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.model.operators import OPERATORS
 from tests.client.forecast.runs import bands, model_of, ragged_run

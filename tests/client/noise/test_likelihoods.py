@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from heartrelay_client.noise.block_likelihood import Sums, partition_likelihood, take_residuals
+from heartrelay_client.noise.block_likelihood import BlockSums, partition_likelihood, take_residuals
 from heartrelay_client.noise.covariance import LOG_TWO_PI, log_likelihood
 from heartrelay_client.noise.kernels import JITTER, BandedCholesky, matern, rbf
 from heartrelay_client.noise.laplacian import Markov
@@ -77,7 +77,7 @@ def test_blocks_equal_the_dense_ones(random):
     times, residuals = uneven_times(150, random), random.normal(size=150)
     spacing, edges = Spacing.of(times), np.array([0, 1, 40, 42, 150])
     kernels = random.normal(size=(4, 2))
-    sums = Sums.empty(spacing)
+    sums = BlockSums.empty(spacing)
     take_residuals(sums, residuals)
     dense = sum(
         log_density(sd**2 * np.exp(-distances(times[a:b]) / spacing.step / length), residuals[a:b])

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import poch
 from scipy.stats import norm
 
-from heartrelay_client.noise.block_likelihood import Sums, take_residuals
+from heartrelay_client.noise.block_likelihood import BlockSums, take_residuals
 from heartrelay_client.noise.block_moves import LOG_SD_SD, sweep
 from heartrelay_client.noise.consensus import consensus_changepoints
 from heartrelay_client.noise.laplacian import LOG_LENGTH_MEAN, LOG_LENGTH_SD
@@ -55,7 +55,7 @@ def test_the_sampler_matches_full_enumeration():
         edges: prior(edges, a, b) * math.prod(evidence(values[i:j]) for i, j in pairwise(edges))
         for edges in partitions(5)
     }
-    sums, random = Sums.empty(Spacing.of(np.arange(5.0))), np.random.default_rng(0)
+    sums, random = BlockSums.empty(Spacing.of(np.arange(5.0))), np.random.default_rng(0)
     take_residuals(sums, values)
     edges, kernels, blocks, seen = np.array([0, 5, 0, 0, 0, 0]), np.zeros((5, 2)), 1, Counter()
     for _ in range(20_000):

@@ -7,7 +7,7 @@ import heartrelay
 from examples.logistic import autoregressive
 from heartrelay_client.noise.heart_ode import HeartOde
 from heartrelay_client.noise.profile import misfits, quick_profile
-from heartrelay_client.noise.sampling import r_hat
+from heartrelay_client.numerics.convergence import r_hat
 
 
 def test_the_heart_ode_equals_a_numerical_solution():

@@ -21,7 +21,7 @@ from heartrelay_shared.basics.progress import log
 
 if TYPE_CHECKING:
     from heartrelay.api.noise_fitting import NoiseFit
-    from heartrelay_client.noise.fitting import Estimate
+    from heartrelay_client.noise.fitting import ParameterEstimate
 
 MOST_BLOCKS_SHOWN = 30
 
@@ -125,7 +125,7 @@ def _summary(fit: "NoiseFit") -> dict[str, Any]:
     }
 
 
-def _show_estimates(kind: str, estimates: dict[str, "Estimate"]) -> None:
+def _show_estimates(kind: str, estimates: dict[str, "ParameterEstimate"]) -> None:
     if not estimates:
         return
     rows = [

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from heartrelay.reports.plots.colours import BLUE, GREY, INK, ORANGE, PURPLE, RED
 from heartrelay.reports.plots.style import CROWDED, new_figure, time_axis
-from heartrelay_client.noise.profile import PAUSE_STEPS, NoiseProfile, quick_profile
+from heartrelay_client.noise.profile import NEIGHBOUR_STEPS, NoiseProfile, quick_profile
 from heartrelay_shared.basics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -78,5 +78,5 @@ def _draw_profile(
 def _broken(profile: NoiseProfile, *columns: Floats) -> Floats:
     """The times and these columns, with NaN in each pause so that no line crosses it."""
     times = profile.elapsed_s
-    paused = np.diff(times) > max(PAUSE_STEPS * profile.step_s, np.ptp(times) / 200)
+    paused = np.diff(times) > max(NEIGHBOUR_STEPS * profile.step_s, np.ptp(times) / 200)
     return np.insert(np.array([times, *columns]), np.flatnonzero(paused) + 1, np.nan, axis=1)

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from heartrelay.api.segmenting import Segments
 from heartrelay.reports.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, YELLOW
 from heartrelay.reports.plots.style import new_figure, time_axis
+from heartrelay_client.recordings.pauses import spans_of_pauses
 from heartrelay_client.segment.terrain import without_spikes
-from heartrelay_client.segment.timing import seconds_held
 from heartrelay_client.segment.zones import ZONE_NAMES, zone_starts_bpm
 from heartrelay_shared.basics.arrays import Floats
 
@@ -47,7 +47,7 @@ def plot_segments(result: Segments, *, width: float = 9.0, with_elbow: bool = Tr
     for phase in result.phases:
         if phase.mean is not None:
             span = (phase.start_s / unit_s, phase.end_s / unit_s)
-            panels[0].plot(span, (phase.mean, phase.mean), color=BLUE, linewidth=1.6)
+            panels[0].plot(span, (phase.mean, phase.mean), color=BLUE, linewidth=1.6, zorder=1.2)
     if result.max_hr_bpm is not None:
         _name_zones(figure, result.max_hr_bpm, columns=4 if width >= 8 else 2)
     return figure
@@ -79,6 +79,9 @@ def _shade_phases(axes: Axes, result: Segments, unit_s: float) -> None:
     axes.vlines(starts, 0, 1, transform=full_height, color="white", linewidth=1.5)
     axes.grid(visible=False)
     times = result.recording.elapsed_s
+    if result.is_heart_rate:  # a pause is no phase
+        pauses = [(start, end - start) for start, end in spans_of_pauses(times) / unit_s]
+        axes.broken_barh(pauses, (0, 1), transform=full_height, facecolors="white", zorder=1.5)
     axes.set_xlim(times.min() / unit_s, result.phases[-1].end_s / unit_s)
 
 
@@ -86,8 +89,8 @@ def _broken_at_pauses(elapsed_s: Floats, track: Floats) -> tuple[Floats, Floats]
     """The track in order of time, with a NaN in each pause so that no line crosses it."""
     present = np.isfinite(track)
     rows = np.flatnonzero(present)[np.argsort(elapsed_s[present], kind="stable")]
-    times, held = elapsed_s[rows], seconds_held(elapsed_s, present)[rows]
-    resumes = np.flatnonzero(np.diff(times) > np.maximum(2 * held[:-1], 30)) + 1
+    times = elapsed_s[rows]
+    resumes = np.searchsorted(times, spans_of_pauses(times)[:, 1])
     return np.insert(times, resumes, np.nan), np.insert(track[rows], resumes, np.nan)
 
 

@@ -16,7 +16,7 @@ from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.basics.progress import Progress
-from heartrelay_shared.model.spec import Specification
+from heartrelay_shared.model.spec import ModelSpec
 
 COLUMNS = ("elapsed_s", "heart_rate_bpm", "speed_mps", "altitude_m")
 
@@ -67,10 +67,10 @@ class SyntheticPerson:
     fleet: SyntheticFleet
     person: int
 
-    def cached(self, specification: Specification, holdout: float) -> None:
+    def cached(self, specification: ModelSpec, holdout: float) -> None:
         return None
 
-    def summary(self, specification: Specification, holdout: float) -> Summary:
+    def summary(self, specification: ModelSpec, holdout: float) -> Summary:
         runs = self.fleet.recordings(self.person)
         # No personal model is kept, so the held-out runs need no cleaning.
         summary = summarise(runs[: training_count(len(runs), holdout)], specification, 0, None)

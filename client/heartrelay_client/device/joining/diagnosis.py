@@ -18,7 +18,7 @@ _NOT_YET_VALID, _EXPIRED, _WRONG_HOST_NAME, _WRONG_IP_ADDRESS = 9, 10, 62, 64
 _NOT_TLS = ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE", "PACKET_LENGTH_TOO_LONG")
 
 
-class Fault(NamedTuple):
+class Diagnosis(NamedTuple):
     text: str
     may_pass: bool = False
 
@@ -48,10 +48,10 @@ def fault_in_proxy(details: str) -> str | None:
     return f"the network's proxy will not connect to the server (HTTP {found[1]})"
 
 
-def fault_in_server(address: Address, authority: str, server_name: str) -> Fault | None:
+def fault_in_server(address: Address, authority: str, server_name: str) -> Diagnosis | None:
     """None if the server cannot be reached at all, or is in order."""
     server = f"the server at {address}"
-    stranger = Fault(
+    stranger = Diagnosis(
         f"something other than a study answers at {address}; does this network have a login page?",
         may_pass=True,
     )
@@ -61,16 +61,18 @@ def fault_in_server(address: Address, authority: str, server_name: str) -> Fault
         if not _is_a_study(address, server_name):
             return stranger
         if error.verify_code in (_WRONG_HOST_NAME, _WRONG_IP_ADDRESS):
-            return Fault(f"wrong host name: the certificate of {server} is not for {server_name}")
+            return Diagnosis(
+                f"wrong host name: the certificate of {server} is not for {server_name}"
+            )
         if error.verify_code == _EXPIRED:
-            return Fault(
+            return Diagnosis(
                 f"the certificate of {server} has expired, or this device's clock is ahead"
             )
         if error.verify_code == _NOT_YET_VALID:
-            return Fault(
+            return Diagnosis(
                 f"the certificate of {server} is not valid yet; is this device's clock behind?"
             )
-        return Fault(f"{server} has another study's certificate, not that of this invitation")
+        return Diagnosis(f"{server} has another study's certificate, not that of this invitation")
     except ssl.SSLError as error:
         if error.reason in _NOT_TLS:
             return stranger

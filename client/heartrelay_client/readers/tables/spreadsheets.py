@@ -7,7 +7,7 @@ from datetime import timedelta
 
 from heartrelay_client.readers.archives import Archive
 from heartrelay_client.readers.limits import MB, MOST_BYTES_IN_MEMORY
-from heartrelay_client.readers.opening import Source
+from heartrelay_client.readers.opening import OpenFile
 from heartrelay_client.readers.problems import UnsafeError
 from heartrelay_client.readers.tables.table import MOST_CELLS, MOST_COLUMNS, Row
 from heartrelay_client.readers.xml_stream import XmlHandler, parse_xml
@@ -43,7 +43,7 @@ def sheets_of(archive: Archive) -> list[tuple[str, list[Row]]]:
         raise InputError(f"is not a readable Excel workbook: {cause}") from error
 
 
-def xml_sheets_of(source: Source) -> list[tuple[str, list[Row]]]:
+def xml_sheets_of(source: OpenFile) -> list[tuple[str, list[Row]]]:
     """The sheets of Excel's older XML format, which Cortex's metabolic carts write."""
     handler = _ExcelXml()
     if damage := parse_xml(source, handler):

@@ -10,7 +10,7 @@ from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.model.operators import OPERATORS, Operator, Tree
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """Its result takes the next free slot."""
 
     operator: str
@@ -22,13 +22,13 @@ class Tape:
 
     def __init__(self, formulas: Sequence[Tree], leaves: Sequence[Tree]) -> None:
         self.constants = list(dict.fromkeys(n for each in formulas for n in _numbers(each)))
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         slots: dict[Tree, int] = {part: i for i, part in enumerate([*leaves, *self.constants])}
 
         def slot(tree: Tree) -> int:
             if tree not in slots:
                 assert isinstance(tree, tuple)
-                self.steps.append(Step(tree[0], tuple(map(slot, tree[1:]))))
+                self.steps.append(Instruction(tree[0], tuple(map(slot, tree[1:]))))
                 slots[tree] = len(slots)
             return slots[tree]
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heartrelay_client.forecast.design import design_of
+from heartrelay_client.forecast.direct.design import design_of
+from heartrelay_client.forecast.direct.filters import LONGEST_REST_S
+from heartrelay_client.forecast.direct.fitted import Fitted, offset
+from heartrelay_client.forecast.direct.recalibration import Checks, Recalibration
 from heartrelay_client.forecast.dynamics import Planned
-from heartrelay_client.forecast.filters import LONGEST_REST_S
-from heartrelay_client.forecast.fitted import Fitted, offset
-from heartrelay_client.forecast.recalibration import Checks, Recalibration
 from heartrelay_shared.model.spec import ModelSpec
 
 
-class Memory(NamedTuple):
+class RunState(NamedTuple):
     """All that is kept of a run so far."""
 
     filters: list[float]
@@ -26,7 +26,7 @@ class Memory(NamedTuple):
     misses_seen: float
     clock: int
     checks: Checks
-    origin: "Memory | None"
+    origin: "RunState | None"
     """How things stood when the forecast that is checked next was made."""
 
 
@@ -45,17 +45,19 @@ class DirectStream:
         self._pulse_kept: list[float] = np.exp(-1 / self._design.pulse_time_constants_s).tolist()
         self._offset_kept = math.exp(-1 / spec.tuning.offset_time_constant_s)
 
-    def start(self) -> Memory:
+    def start(self) -> RunState:
         nothing = [0.0] * len(self._pulse_kept)
-        return Memory([0.0] * len(self._kept), math.nan, nothing, nothing, 0, 0, -1, Checks(), None)
+        return RunState(
+            [0.0] * len(self._kept), math.nan, nothing, nothing, 0, 0, -1, Checks(), None
+        )
 
-    def after_pause(self, state: Memory, seconds: int) -> Memory:
+    def after_pause(self, state: RunState, seconds: int) -> RunState:
         rest_s = min(seconds, LONGEST_REST_S)
 
         def faded(values: list[float], kept: list[float]) -> list[float]:
             return [value * share**rest_s for value, share in zip(values, kept, strict=True)]
 
-        return Memory(
+        return RunState(
             faded(state.filters, self._kept),
             math.nan,
             faded(state.pulse_sums, self._pulse_kept),
@@ -67,14 +69,14 @@ class DirectStream:
             None,
         )
 
-    def after_second(self, state: Memory, bpm: float, inputs: list[float]) -> Memory:
+    def after_second(self, state: RunState, bpm: float, inputs: list[float]) -> RunState:
         design, pulse_kept, offset_kept = self._design, self._pulse_kept, self._offset_kept
         filters = _towards(state.filters, design.drive.of_floats(inputs), self._kept)
         seen = pulse = miss = 0.0
         if not math.isnan(bpm):
             seen, pulse = 1.0, bpm
             miss = bpm - sum(map(mul, self._plan_mean, design.whole_run.of_floats(filters)))
-        after = Memory(
+        after = RunState(
             filters,
             bpm,
             [pulse + k * (f - pulse) for f, k in zip(state.pulse_sums, pulse_kept, strict=True)],
@@ -92,7 +94,7 @@ class DirectStream:
                 after = after._replace(origin=after)
         return after
 
-    def forecast(self, state: Memory, plan: Sequence[Planned | None]) -> tuple[float, float]:
+    def forecast(self, state: RunState, plan: Sequence[Planned | None]) -> tuple[float, float]:
         design, now = self._design, state.filters
         later = self._later(now, plan)
         if self._ahead and not math.isnan(state.last_bpm):
@@ -104,11 +106,11 @@ class DirectStream:
         shift, narrowing = offset(self._tuning, state.misses, state.misses_seen, self._horizon_s)
         return centre + shift, half_width * narrowing
 
-    def _ahead_terms(self, origin: Memory, later: list[float]) -> list[float]:
+    def _ahead_terms(self, origin: RunState, later: list[float]) -> list[float]:
         pulse = map(truediv, origin.pulse_sums, origin.pulse_seen)
         return self._design.ahead.of_floats([*later, *origin.filters, origin.last_bpm, *pulse])
 
-    def _checked(self, by: Recalibration, origin: Memory, now: Memory) -> Checks:
+    def _checked(self, by: Recalibration, origin: RunState, now: RunState) -> Checks:
         if self._ahead is None or math.isnan(now.last_bpm):
             return now.checks
         forecast_bpm, _ = self._ahead.at(self._ahead_terms(origin, now.filters))

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from heartrelay_client.forecast.design import design_of
+from heartrelay_client.forecast.direct.design import design_of
+from heartrelay_client.forecast.direct.filters import clock_of, filtered
+from heartrelay_client.forecast.direct.fitted import Fitted, offset
+from heartrelay_client.forecast.direct.own_level import OwnLevel
+from heartrelay_client.forecast.direct.recalibration import Checks, Recalibration
+from heartrelay_client.forecast.direct.stream import DirectStream
 from heartrelay_client.forecast.dynamics import Band, Rows
-from heartrelay_client.forecast.filters import clock_of, filtered
-from heartrelay_client.forecast.fitted import Fitted, offset
-from heartrelay_client.forecast.own_level import OwnLevel
-from heartrelay_client.forecast.recalibration import Checks, Recalibration
-from heartrelay_client.forecast.stream import DirectStream
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask

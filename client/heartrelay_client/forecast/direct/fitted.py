@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from heartrelay_client.forecast.own_level import OwnLevel
+from heartrelay_client.forecast.direct.own_level import OwnLevel
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.inference.triangular import inverse

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from heartrelay_client.forecast.tape import Tape
+from heartrelay_client.forecast.direct.tape import Tape
 from heartrelay_shared.model.operators import (
     AVERAGE,
     BEFORE,

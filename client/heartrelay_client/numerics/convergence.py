@@ -1,7 +1,4 @@
-"""Whether Markov chains have mixed, as in Gelman et al.'s Bayesian Data Analysis, section 11.4.
-
-Each function takes an array of (chain, draw, quantity), and gives a value for each quantity.
-"""
+"""Whether Markov chains have mixed: Gelman et al., Bayesian Data Analysis, section 11.4."""
 
 import numpy as np
 
@@ -11,13 +8,21 @@ LARGEST_R_HAT = 1.05
 FEWEST_EFFECTIVE_DRAWS = 100
 
 
-def split_r_hat(chains: Floats) -> Floats:
-    within, overall = _variances(_halves(chains))
-    return np.sqrt(overall / within)
+def r_hat(draws: Floats) -> float:
+    """Rank-normalised split R-hat (Vehtari et al. 2021) of one quantity, a chain a row."""
+    from scipy.special import ndtri
+
+    halves = _halves(draws)
+    _, places, ties = np.unique(halves.ravel(), return_inverse=True, return_counts=True)
+    if len(ties) == 1:
+        return 1.0
+    scores = ndtri((np.cumsum(ties) - ties / 2) / halves.size)[places].reshape(halves.shape)
+    within, overall = _variances(scores)
+    return float(np.sqrt(overall / within)) if within > 1e-20 else np.inf
 
 
 def effective_size(chains: Floats) -> Floats:
-    """Autocorrelations are summed in pairs, up to the first pair that is negative."""
+    """For each quantity of (chain, draw, quantity), by Geyer's initial positive sequence."""
     halves = _halves(chains)
     count, length = halves.shape[:2]
     within, overall = _variances(halves)

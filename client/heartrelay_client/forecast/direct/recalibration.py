@@ -8,7 +8,7 @@ overlap loses little, and a live forecast then has to remember one moment alone.
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from heartrelay_client.forecast.fitted import Fitted, Value
+from heartrelay_client.forecast.direct.fitted import Fitted, Value
 from heartrelay_shared.model.tuning import Tuning
 
 SHORTEST_PERIOD_S = 30
