@@ -11,6 +11,8 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
 from heartrelay_client.device.client_app import client_app
 from heartrelay_client.device.joining.sent_log import log_sent
+from heartrelay_client.device.ledger import Ledger
+from heartrelay_client.device.masking.noiser import Noiser
 from heartrelay_client.device.participant import Participant
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -62,11 +64,16 @@ def _participant(context: flower.Context) -> Participant:
         state.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError:
         raise InputError("the state folder of --node-config cannot be made") from None
+    try:
+        ledger = Ledger(state)
+    except InputError:
+        raise InputError("the privacy ledger in the state folder cannot be read") from None
     return Participant(
         Files(data, Cache(state / "cache"), cast(ReadOptions, options)),
         policy,
         keep=partial(Model.save, path=personal_model_path(state, None)),
         record=partial(log_sent, state),
+        noiser=Noiser(ledger),
     )
 
 

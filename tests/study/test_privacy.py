@@ -12,6 +12,7 @@ import heartrelay
 from benchmarks.harness import ROOT
 from benchmarks.kills import difference
 from heartrelay_shared.link.invitation import load_invitation
+from tests.study.local import QUICK
 
 RELEASE = "9ed85fe82957215db68981e7c9c15a363561b431"
 MASKED = {"secure": True, "method": "relay"}
@@ -98,3 +99,25 @@ def test_a_released_device_still_masks_with_newer_ones(study, tmp_path):
     expected = study.simulated([old, *new], method="relay")
     assert difference(serving.result(60).model, expected.model) < 1e-8
     assert all(joined.result(60) for joined in joins)
+
+
+def test_a_budget_holds_over_grpc_and_a_dry_run_states_it(study, cli):
+    heartrelay.describe_study(study.folder, epsilon=1, **QUICK)
+    *free, careful = study.names[:4]
+    policy, results = heartrelay.Policy(max_epsilon=1.5), []
+    for _ in range(2):
+        serving = study.serve(4)
+        joins = [*map(study.join, free), study.join(careful, policy=policy)]
+        results.append(serving.result(60))
+        assert not any(joined.exception(60) for joined in joins[:3])
+    assert [careful in result.people for result in results] == [True, False]
+    assert "ε = 1 and δ = 1e-06" in results[0].privacy
+    assert "protects no one" not in results[0].privacy
+    shown = cli(
+        "join", study.invitation(careful), study.fleet / careful, "--dry-run", "--max-epsilon", 1.5
+    )
+    words = " ".join(shown.stdout.split())
+    assert "2.72 times as likely" in words
+    assert "has spent ε = 1 of its budget of 1.5" in words
+    with pytest.raises(heartrelay.InputError, match="standing study cannot have an epsilon"):
+        heartrelay.serve(study.folder, devices=4, standing=True)

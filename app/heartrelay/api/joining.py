@@ -124,9 +124,17 @@ def dry_run(
 
     sources = _Home(Path(data), Path(data).name, site, Cache(), reading).sources()
     alone = replace(policy or Policy(), min_group=1, min_parties=1)
-    plan = None if invitation is None else load_invitation(invitation).statement.plan
-    planned = Training() if plan is None else training_in(plan)
+    planned = rehearsed_training(invitation, alone)
     return {name: rehearse(name, source, alone, planned) for name, source in sources.items()}
+
+
+def rehearsed_training(invitation: PathLike | None, policy: Policy) -> Training:
+    """The invitation's plan. Without one, the default, at the whole of any privacy budget."""
+    if invitation is not None and (plan := load_invitation(invitation).statement.plan):
+        return training_in(plan)
+    if policy.max_epsilon is None:
+        return Training()
+    return Training.from_options(epsilon=min(max(policy.max_epsilon, 0.01), 100))
 
 
 @dataclass(frozen=True)

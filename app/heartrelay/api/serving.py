@@ -14,6 +14,7 @@ from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_server.training.patience import PHASE_WAIT_S, Patience
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.arguments import require_seconds, require_whole
+from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.link.address import Address
@@ -66,6 +67,8 @@ def serve(
     fewest = quorum if quorum is not None else math.ceil(devices / 2) if standing else 1
     patience = Patience(timeout_s=timeout_s, attempts=attempts, quorum=fewest)
     bound = None if listen is None else Address.parse(listen)
+    if standing and chosen.guarantee:
+        raise InputError("a standing study cannot have an epsilon: each refit would spend it again")
     if standing:
         from heartrelay_server.study.standing.charter import Charter
         from heartrelay_server.study.standing.hosting import stand

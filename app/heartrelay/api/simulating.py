@@ -70,16 +70,18 @@ def simulate(
         require_writable(Path(out))
     sources, synthetic = _sources(fleet, reading)
     days = timetable_for(availability, list(sources), devices, wait_s, training.seed)
+    noise_seed = given.get("seed")
     coordinator = Coordinator(
         training=training,
         progress=progress,
         synthetic=synthetic,
+        is_seeded=noise_seed is not None,
         publish=None if out is None else partial(_publish, days, Path(out)),
     )
     keeps_models = out is not None and isinstance(fleet, str | os.PathLike | Mapping)
     # Whoever simulates owns the files, and has chosen the columns that the model reads.
     policy = replace(policy or Policy(), columns=own_columns(training.specification))
-    owner = Owner(policy, Path(out).absolute() if out and keeps_models else None)
+    owner = Owner(policy, Path(out).absolute() if out and keeps_models else None, noise_seed)
     if engine == "ray" or ray_address is not None:
         from heartrelay.simulation.on_ray import run_on_ray
 

@@ -24,6 +24,8 @@ def show_result(result: "Result", out: Path | None, as_json: bool) -> None:
         names = ", ".join(list(result.left_out)[:MOST_NAMES])
         show(f"Left out {len(result.left_out):,}: {names}{more}")
     show(wording.cost(result))
+    for paragraph in filter(None, (result.privacy, *result.notes)):
+        show(f"\n{paragraph}")
     if result.training.holdout:
         show(f"\n{wording.scope_of_errors(result)}")
     if result.errors:

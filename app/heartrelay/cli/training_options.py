@@ -4,7 +4,7 @@ from typing import Annotated, cast, get_args
 
 import typer
 
-from heartrelay.cli.options import Seed, option_group
+from heartrelay.cli.options import option_group
 from heartrelay_shared.model.choices import (
     DEFAULT_CLEANING,
     DEFAULT_LAGS,
@@ -14,6 +14,7 @@ from heartrelay_shared.model.choices import (
     Preset,
 )
 from heartrelay_shared.model.training import EStep, Method, Training, TrainingOptions
+from heartrelay_shared.privacy.noise.guarantee import Guarantee
 
 
 @option_group
@@ -44,21 +45,53 @@ def with_training_options(
         typer.Option(help="The noise that rows are weighed by; each model has a default."),
     ] = None,
     e_step: Annotated[EStep, typer.Option(help="How eb takes its expectations.")] = Training.e_step,
-    rounds: Annotated[int, typer.Option(help="The most rounds of eb.")] = Training.rounds,
+    rounds: Annotated[
+        int | None,
+        typer.Option(
+            help=f"The most rounds of eb: {Training.rounds}, or with --epsilon {Guarantee.rounds}."
+        ),
+    ] = None,
     secure: Annotated[
         bool,
         typer.Option("--secure", help="Mask every answer, so that the server learns only sums."),
     ] = False,
-    seed: Seed = 0,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            help="The same seed gives the same result; 0 if not given. "
+            "A simulation's noise follows it only if it is given.",
+        ),
+    ] = None,
     holdout: Annotated[
-        float, typer.Option(help="The share of each person's latest runs kept for scoring.")
-    ] = Training.holdout,
+        float | None,
+        typer.Option(
+            help="The share of each person's latest runs kept for scoring: "
+            f"{Training.holdout}, or with --epsilon none."
+        ),
+    ] = None,
     start: Annotated[
         str | None,
         typer.Option(
             metavar="MODEL",
             help="An earlier model, or running or cycling, from which eb needs fewer rounds.",
         ),
+    ] = None,
+    epsilon: Annotated[
+        float | None,
+        typer.Option(help="Add noise for differential privacy of each person. Implies --secure."),
+    ] = None,
+    delta: Annotated[
+        float | None,
+        typer.Option(help=f"The chance that --epsilon fails; {Guarantee.delta:g} if not given."),
+    ] = None,
+    max_dropout: Annotated[
+        float | None,
+        typer.Option(help="The share of devices that may drop out of a noised sum; else 0.1."),
+    ] = None,
+    max_collusion: Annotated[
+        float | None,
+        typer.Option(help="The share of devices that may side with the server; at least 0.1."),
     ] = None,
 ) -> None:
     """The command receives these as `**training: Unpack[TrainingOptions]`."""

@@ -26,7 +26,9 @@ def write_study_report(result: Result, path: PathLike) -> None:
         "Heart-rate study report",
         tag("p", synthetic, class_="notice") if result.model.synthetic else "",
         tag("p", wording.headline(result)),
+        *(tag("p", text, class_="notice") for text in result.notes),
         _key_figures(result),
+        section("Privacy", tag("p", result.privacy)) if result.privacy else "",
         _errors(result),
         _step_response(result.model),
         section("Coefficients, and the spread between people", coefficient_tables(result.model)),
@@ -53,7 +55,11 @@ def _errors(result: Result) -> Html:
     title = "Error beside the baselines"
     if not result.errors:
         none_held_out = "No run was held out, so no error was measured."
-        scope = wording.scope_of_errors(result) if result.training.holdout else none_held_out
+        scope = (
+            wording.scope_of_errors(result)
+            if result.training.holdout or result.privacy
+            else none_held_out
+        )
         return section(title, tag("p", scope))
     rows = [
         (name, *cells)
@@ -93,6 +99,8 @@ def _step_response(model: Model) -> Html:
 
 
 def _convergence(result: Result) -> Html:
+    if result.privacy:  # the number of rounds is fixed, and nothing measures them
+        return Html("")
     evidence = np.array(result.log_evidence)
     if len(evidence) < 3:
         exact = "This method is exact after one pass, so there is nothing to converge."
@@ -141,6 +149,8 @@ def _the_rest(count: int) -> str:
 def _settings(result: Result) -> Html:
     training = asdict(result.training)
     spec = training.pop("specification")
+    for name in () if result.privacy else ("epsilon", "delta", "max_dropout", "max_collusion"):
+        del training[name]
     settings = {name: spec[name] for name in ("model", "p", "q", "clean", "noise")} | training
     seen = (
         "The server saw only masked messages and their sums."

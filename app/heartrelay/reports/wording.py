@@ -24,6 +24,9 @@ def headline(result: "Result") -> str:
     kind = "synthetic " * result.model.synthetic
     people = counted(len(result.people), f"{kind}person", f"{kind}people")
     masked = ", from masked sums" * training.secure
+    if training.guarantee:
+        rounds = f"{result.rounds} of {counted(training.rounds, 'noised round')}"
+        return f"Trained the {model} model on {people} in {rounds}, with ε = {training.epsilon:g}."
     ending = "converged after" if result.converged else "had not converged after"
     loop = f" It {ending} {counted(result.rounds, 'round')}." if training.method == "eb" else ""
     return f"Trained the {model} model on {people} by {_METHODS[training.method]}{masked}.{loop}"
@@ -53,6 +56,8 @@ def error_rows(result: "Result") -> list[tuple[str, str, str, str]]:
 
 
 def scope_of_errors(result: "Result") -> str:
+    if result.training.guarantee:
+        return "No error was measured, as that would have cost privacy."
     if not result.errors:
         return "No error was measured, as no one had enough held-out readings."
     first = result.errors[0]

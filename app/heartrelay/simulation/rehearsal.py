@@ -17,7 +17,9 @@ from heartrelay_shared.model.training import Training
 
 def rehearse(name: str, source: Source, policy: Policy, planned: Training) -> list[dict[str, Any]]:
     """Where the policy allows only masked sums, copies of the person make up the group."""
-    training = replace(planned, rounds=1, secure=planned.secure or policy.masked_only)
+    training = replace(planned, secure=planned.secure or policy.masked_only)
+    if not training.guarantee:  # the noise in a round depends on how many there are
+        training = replace(training, rounds=1)
     for notice in source.summary(training.specification, training.holdout).notices:
         log.warning("%s", notice)
     sent: list[dict[str, Any]] = []

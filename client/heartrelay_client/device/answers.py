@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 from heartrelay_client.data.summary import PersonStatistics, Summary
 from heartrelay_client.device.policy import Policy
+from heartrelay_client.device.refusal import Refusal
 from heartrelay_client.forecast.forecasts import error_sums
 from heartrelay_client.forecast.personal import before_scoring
 from heartrelay_shared.basics.arrays import Floats
@@ -26,6 +27,13 @@ class Answers:
 
     def as_terms(self, question: pb.Question) -> Floats:
         return _query(question.SerializeToString(), self.specification).terms(self)
+
+    def as_bounded_terms(self, question: pb.Question) -> Floats:
+        """In units of the query's bound."""
+        query = _query(question.SerializeToString(), self.specification)
+        if query.bound is None:
+            raise Refusal(pb.FAILURE_NOISE_NEEDED, "the server asked what its ε does not cover")
+        return query.terms(self) / query.bound
 
     @cached_property
     def statistics(self) -> PersonStatistics:

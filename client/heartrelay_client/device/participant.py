@@ -12,16 +12,18 @@ from heartrelay_client.device.allowed_models import require_allowed
 from heartrelay_client.device.answers import Answers
 from heartrelay_client.device.masking.first_protocol import Masker
 from heartrelay_client.device.masking.memory import Memory
+from heartrelay_client.device.masking.noiser import Noiser
 from heartrelay_client.device.masking.party import Party, Terms
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.device.refusal import Refusal
+from heartrelay_client.device.safeguards import require_safeguards
 from heartrelay_client.forecast.personal import after_training
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.privacy.credentials import Endorsement
-from heartrelay_shared.privacy.masking import SMALLEST_GROUP, ring
+from heartrelay_shared.privacy.masking import ring
 
 REVISION = 2
 
@@ -40,6 +42,8 @@ class Participant:
     """From an authority that is apart from the server. With it, only signed sums are answered."""
     housemates: Mapping[int, "Participant"] = field(default_factory=dict, repr=False)
     """Everyone at the same site by number, whom any one of them answers for in a masked sum."""
+    noiser: Noiser = field(default_factory=Noiser)
+    """With the ledger, which a site's people have in common."""
     refusal: Refusal | None = field(default=None, init=False)
     """Why the latest task was refused, if it was."""
     _prepared: tuple[bytes, Answers] | None = field(default=None, init=False)
@@ -74,22 +78,13 @@ class Participant:
             raise wire.InvalidMessage("a task that this release does not know")
         if action == "keep":
             return self._keep(task)
+        require_safeguards(task, self.policy, is_endorsed=bool(self.endorsement))
         if task.masking.WhichOneof("phase") in ring.PHASES:
             person = partial(self._terms_of, task.settings)
-            return Party(person, self.policy, Memory(context), self.endorsement).respond(task)
+            party = Party(person, self.policy, Memory(context), self.noiser, self.endorsement)
+            return party.respond(task)
         masked = action == "masking" or task.prepare.masked
         smallest_group = self.policy.smallest_group(masked=masked)
-        if self.policy.masked_only and not masked:
-            raise Refusal(
-                pb.FAILURE_MASKED_ONLY, "the study is not --secure, as the policy demands"
-            )
-        if self.endorsement and not masked:
-            explanation = (
-                "the study is not --secure, as an invitation signed by its authority demands"
-            )
-            raise Refusal(pb.FAILURE_MASKED_ONLY, explanation)
-        if action == "masking":
-            self._allow_first_protocol(task.masking)
         if task.group_size < smallest_group:
             explanation = f"the group has {task.group_size}, and the policy needs {smallest_group}"
             raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
@@ -99,7 +94,8 @@ class Participant:
         if action == "prepare":
             for notice in answers.summary.notices:
                 log.warning("%s", notice)
-        self._require_enough_rows(answers)
+        if not task.settings.HasField("privacy"):
+            self._require_enough_rows(answers)
         if action == "prepare":
             return pb.Reply(ready=pb.Ready(smallest_group=smallest_group, revision=REVISION))
         if action == "question":
@@ -109,18 +105,13 @@ class Participant:
         flower.remember(context, masker.to_bytes())
         return reply
 
-    def _allow_first_protocol(self, step: pb.MaskingStep) -> None:
-        """In it nothing is signed, parties cannot be counted, and the server keeps the demands."""
-        relies_on_server = self.policy.min_group > SMALLEST_GROUP and not step.keeps_minimums
-        if self.endorsement or self.policy.min_parties > 1 or relies_on_server:
-            explanation = "the study masks as release 0.1 did, which cannot keep to this policy"
-            raise Refusal(pb.FAILURE_OLD_PROTOCOL, explanation)
-
     def _terms_of(self, settings: pb.Settings, number: int) -> Terms:
         person = self.housemates.get(number) if self.housemates or number else self
         if person is None:
             raise Refusal(pb.FAILURE_NO_DATA, f"has no participant {number}")
         answers = person._answers(settings)
+        if settings.HasField("privacy"):  # too few rows add nothing, since to refuse would tell
+            return answers.as_bounded_terms
         person._require_enough_rows(answers)
         return answers.as_terms
 

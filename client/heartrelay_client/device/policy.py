@@ -24,15 +24,26 @@ class Policy:
     masked_only: bool = False
     """Take part only in `--secure` training."""
     min_parties: int = 1
-    """The fewest devices in a masked sum. A site is one, however many people it has."""
+    """The fewest devices in a masked sum. A site is one. Above 1, open training is refused."""
     columns: Sequence[str] = ()
     """The columns that a model may read besides the built-in channels, by their headers."""
     presets_only: bool = False
     """Refuse a study's own terms, which could be shaped to pick out single moments of a run."""
+    max_epsilon: float | None = None
+    """Each person's budget for all trainings together. With one, only noised sums are answered."""
+    max_delta: float = 1e-5
+    """With a budget, the largest δ of any training."""
 
     def __post_init__(self) -> None:
         for name in ("min_rows", "min_group", "min_parties", "max_coefficients"):
             require_whole(name, getattr(self, name), 1)
+        for name in ("max_epsilon", "max_delta"):
+            value = getattr(self, name)
+            if not (isinstance(value, int | float) and 0 <= value < 1e9) and (name, value) != (
+                "max_epsilon",
+                None,
+            ):
+                raise InputError(f"{name} must be a number from 0 up, not {value!r}")
         if not isinstance(self.columns, list | tuple):
             raise InputError("columns must be a list of headers, such as ['SmO2']")
         object.__setattr__(self, "columns", tuple(map(str, self.columns)))

@@ -1,6 +1,6 @@
 """What every method takes, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from heartrelay_server.training.masking import Sum
@@ -29,3 +29,6 @@ class Trained:
     log_evidence: tuple[float, ...] = ()
     objective: tuple[float, ...] = ()
     uncertainties: tuple[Uncertainty, ...] = ()
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Those who contributed, and yet are not in the model, with the reason."""
+    notes: tuple[str, ...] = ()

@@ -83,8 +83,8 @@ class _Hosted:
         def meanwhile(people: list[Person]) -> None:
             try:
                 self.vigil.look()
-            except StartAgain:
-                journal.start_again()
+            except StartAgain as cause:
+                self._start_again(cause)
             arrears.pay(self.listener, people)
 
         roster, progress = Roster(self.store), self.coordinator.progress
@@ -97,7 +97,9 @@ class _Hosted:
             expected = set(journal.enlisted) - journal.left_out.keys()
             quorum = 0 if journal.result else min(self.quorum, max(1, len(expected)))
             present = lobby.returns(journal.enlisted, expected, quorum)
-            if not journal.result and (newcomers := set(present) - expected):
+            if not (journal.result or journal.has_spent_privacy) and (
+                newcomers := set(present) - expected
+            ):
                 log.info("Starting again, to take in %s.", listed(newcomers))
                 journal.enlist(sorted(present))
         self.vigil.note_serials()
@@ -107,8 +109,13 @@ class _Hosted:
             try:
                 return self._attempt()
             except StartAgain as cause:
-                log.info("Starting again, as %s.", cause)
-                self.journal.start_again()
+                self._start_again(cause)
+
+    def _start_again(self, cause: StartAgain) -> None:
+        if self.journal.has_spent_privacy:
+            raise StudyError(f"stopped, as {cause}; to train again would spend the ε a second time")
+        log.info("Starting again, as %s.", cause)
+        self.journal.start_again()
 
     def _attempt(self) -> Result:
         coordinator, journal = self.coordinator, self.journal

@@ -33,7 +33,8 @@ class StoredJournal(Journal):
     def to_go_on_with(cls, store: Store, training: Training) -> Self:
         """The unfinished training of these options, or else a new one."""
         # A power cut may then undo the last few steps, which are simply taken again.
-        store.execute("PRAGMA synchronous = NORMAL")
+        if not training.guarantee:  # but a noised one would then be paid for twice
+            store.execute("PRAGMA synchronous = NORMAL")
         journal = cls(store, training)
         number, options, closed = store.execute(
             "SELECT max(number), options, closed FROM trainings WHERE NOT standing"
@@ -47,10 +48,15 @@ class StoredJournal(Journal):
             return journal
         journal._read(number)
         can_go_on = all(step.totals for step in journal.steps) and all(journal.versions.values())
-        if not (can_go_on or journal.result):
+        if not (can_go_on or journal.result or journal.has_spent_privacy):
             journal.start_again()
         log.info("Going on with training %d, after step %d.", number, len(journal.steps))
         return journal
+
+    @property
+    def has_spent_privacy(self) -> bool:
+        """Then to start again would spend more than the ε that the training states."""
+        return bool(self.training.guarantee and self.steps)
 
     def enlist(self, names: list[str]) -> None:
         """If the training has begun, it begins again with these, and a clean slate for each."""

@@ -47,6 +47,8 @@ class Vigil:
         """A model is of the runs that each device had when the training began, or began again."""
         if self._journal.result or self._journal.versions.setdefault(device, version) == version:
             return
+        if self._journal.has_spent_privacy:
+            return
         self._new_runs[device] += 1
         if self._new_runs[device] > MOST_CHANGES:
             for name in self._journal.enlisted:

@@ -14,6 +14,7 @@ from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
 from heartrelay_shared.model.training import Training
 from heartrelay_shared.privacy.masking import SMALLEST_GROUP
+from heartrelay_shared.privacy.noise.settings import settings_of
 
 Answer = TypeVar("Answer")
 Parse = Callable[[str, pb.Reply], Answer]
@@ -44,7 +45,7 @@ class Cohort:
         """Those that are given once in a training."""
         self._grid = grid
         self._names = {node: name for name, node in self.members.items()}
-        self._settings = wire.encode_settings(training.specification, training.holdout)
+        self._settings = settings_of(training)
 
     def task(self, **action: Any) -> bytes:
         task = pb.Task(settings=self._settings, group_size=len(self.members), **action)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from heartrelay_server.methods import Trained, train
+from heartrelay_server.methods.noised import privacy_of, too_few_people
 from heartrelay_server.methods.relay import pass_along
 from heartrelay_server.training.cohort import Cohort
 from heartrelay_server.training.journal import Journal
@@ -16,7 +17,7 @@ from heartrelay_server.training.pool import Workers, in_this_process
 from heartrelay_server.training.result import Result
 from heartrelay_server.training.sums import Devices, gathered
 from heartrelay_shared.basics.errors import StudyError
-from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
 from heartrelay_shared.model.trained import Model
@@ -46,6 +47,8 @@ class Coordinator:
     workers: Workers = in_this_process
     """Who computes the sums over open contributions."""
     synthetic: bool = False
+    is_seeded: bool = False
+    """Whether the devices are simulated, and draw any noise from a seed."""
     started: float = field(default_factory=time.perf_counter)
 
     def server_app(self) -> flower.ServerApp:
@@ -93,8 +96,10 @@ class Coordinator:
         model = Model(
             training.specification, training.method, trained.posteriors, len(people), self.synthetic
         )
-        errors = _held_out_errors(cohort, model) if training.holdout else ()
-        lost = sorted(self.journal.left_out.items())
+        errors = (
+            _held_out_errors(cohort, model) if training.holdout and not training.guarantee else ()
+        )
+        lost = sorted((self.journal.left_out | trained.left_out).items())
         return Result(
             model,
             training,
@@ -110,6 +115,8 @@ class Coordinator:
             seconds=time.perf_counter() - self.started,
             objective=trained.objective,
             uncertainties=trained.uncertainties,
+            privacy=privacy_of(training, is_seeded=self.is_seeded),
+            notes=trained.notes,
         )
 
     def _fit(self, cohort: Cohort) -> Trained:
@@ -118,6 +125,8 @@ class Coordinator:
         def watch(so_far: Trained) -> None:
             self.progress("Empirical Bayes", so_far.rounds, training.rounds)
 
+        if warning := too_few_people(training, list(cohort.members)):
+            log.warning("%s", warning)
         if training.secure:
             return train(training, Devices(cohort), watch)
         if training.method == "relay":

@@ -25,13 +25,16 @@ def masked_sum(cohort: Cohort, question: pb.Question, length: int) -> Sum:
     journal as left out, but stay in the cohort, and so are still given the model.
     """
     restarts: Counter[str] = Counter()
-    had_sums = len(cohort.groups.cells.parties) > 0
+    is_noised = cohort.training.guarantee is not None
+    had_sums = not is_noised and len(cohort.groups.cells.parties) > 0
     for _ in range(MOST_TRIES):
         people = [name for name in cohort.members if name not in cohort.journal.left_out]
         if len(people) < SMALLEST_GROUP:
             return Sum.of_no_one(length, NO_SAFE_GROUP[had_sums])
         has_old = any(not cohort.ready[name].revision for name in people if name in cohort.ready)
-        attempt = FirstProtocol if has_old and not cohort.groups.authority else _Online
+        attempt = (
+            FirstProtocol if has_old and not (cohort.groups.authority or is_noised) else _Online
+        )
         try:
             total = attempt(cohort, people, length).run(question)
         except StartAgain as restarted:
@@ -57,6 +60,7 @@ class _Online:
 
     def __init__(self, cohort: Cohort, people: list[str], length: int) -> None:
         self._cohort, self._length = cohort, length
+        self._may_retry = cohort.training.guarantee is None  # each noised answer is paid for
         self._parties: dict[str, list[int]] = {}
         for party, number in map(party_of, people):
             self._parties.setdefault(party, []).append(number)
@@ -68,7 +72,7 @@ class _Online:
         while masked.phase not in ("done", "failed"):
             self._ask(masked)
             masked.advance()
-        if masked.may_retry:
+        if masked.may_retry and self._may_retry:
             raise StartAgain
         total = masked.result
         if total.people:
@@ -85,7 +89,8 @@ class _Online:
         restarted = []
 
         def receive(name: str, reply: pb.Reply) -> None:
-            if reply.failure == pb.FAILURE_LOST_SECRETS and masked.phase == "contribute":
+            is_lost = reply.failure == pb.FAILURE_LOST_SECRETS and masked.phase == "contribute"
+            if is_lost and self._may_retry:
                 restarted.append(parties[name])  # starting again keeps it in the study
             else:
                 masked.receive(parties[name], reply)

@@ -54,6 +54,10 @@ class Result:
     """What empirical Bayes maximises: that log evidence, plus the log of the hyperprior."""
     uncertainties: tuple[Uncertainty, ...] = ()
     """Of each regression's population mean. Empty if there are none, as with one person."""
+    privacy: str = ""
+    """The guarantee of a training with `epsilon`, in plain words."""
+    notes: tuple[str, ...] = ()
+    """What else a reader of the model should know."""
     model_number: int | None = None
     """In a standing study, which numbers each model that it publishes."""
     timetable: Timetable | None = None
@@ -101,6 +105,7 @@ class Result:
             "training": training_from_json(document["training"]),
             "people": tuple(document["people"]),
             "log_evidence": tuple(document["log_evidence"]),
+            "notes": tuple(document.get("notes", ())),
             "objective": tuple(document.get("objective", ())),
             "uncertainties": tuple(
                 Uncertainty(**{name: np.array(values) for name, values in doubt.items()})

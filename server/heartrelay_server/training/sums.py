@@ -44,9 +44,13 @@ class Devices:
         """A restarted server puts the same questions, and finds their sums in the journal."""
         journal, question = self.cohort.journal, query.question()
         digest = hashlib.sha256(question.SerializeToString(deterministic=True)).digest()
-        for step in journal.steps:
+        for step in reversed(journal.steps):
+            if step.totals == digest:
+                return Sum.of_no_one(query.length, "the server stopped during it")
             if step.totals.startswith(digest):
                 return Sum(np.frombuffer(step.totals, "<f8", offset=len(digest)), step.people)
+        if self.cohort.training.guarantee:  # to ask a second time would spend more than ε
+            journal.commit(Step((), digest))
         total = masked_sum(self.cohort, question, query.length)
         if total.people:
             journal.commit(Step(total.people, digest + total.terms.astype("<f8").tobytes()))

@@ -208,6 +208,7 @@ class Settings(_message.Message):
     HOLDOUT_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     CHECKSUM_FIELD_NUMBER: _builtins.int
+    PRIVACY_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     p: _builtins.int
     q: _builtins.int
@@ -219,6 +220,10 @@ class Settings(_message.Message):
     "response" and "arx", which never change, and which `checksum` then vouches for.
     """
     checksum: _builtins.bytes
+    @_builtins.property
+    def privacy(self) -> Global___Privacy:
+        """with it, every answer is bounded, noised and masked"""
+
     def __init__(
         self,
         *,
@@ -230,14 +235,48 @@ class Settings(_message.Message):
         holdout: _builtins.float = ...,
         terms: _builtins.bytes = ...,
         checksum: _builtins.bytes = ...,
+        privacy: Global___Privacy | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["privacy", b"privacy"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checksum", b"checksum", "clean", b"clean", "holdout", b"holdout", "model", b"model", "noise", b"noise", "p", b"p", "q", b"q", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checksum", b"checksum", "clean", b"clean", "holdout", b"holdout", "model", b"model", "noise", b"noise", "p", b"p", "privacy", b"privacy", "q", b"q", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Settings: _TypeAlias = Settings  # noqa: Y015
+
+@_typing.final
+class Privacy(_message.Message):
+    """Differential privacy for each person, over so many sums."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EPSILON_FIELD_NUMBER: _builtins.int
+    DELTA_FIELD_NUMBER: _builtins.int
+    MAX_DROPOUT_FIELD_NUMBER: _builtins.int
+    MAX_COLLUSION_FIELD_NUMBER: _builtins.int
+    ROUNDS_FIELD_NUMBER: _builtins.int
+    epsilon: _builtins.float
+    delta: _builtins.float
+    max_dropout: _builtins.float
+    max_collusion: _builtins.float
+    rounds: _builtins.int
+    def __init__(
+        self,
+        *,
+        epsilon: _builtins.float = ...,
+        delta: _builtins.float = ...,
+        max_dropout: _builtins.float = ...,
+        max_collusion: _builtins.float = ...,
+        rounds: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delta", b"delta", "epsilon", b"epsilon", "max_collusion", b"max_collusion", "max_dropout", b"max_dropout", "rounds", b"rounds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Privacy: _TypeAlias = Privacy  # noqa: Y015
 
 @_typing.final
 class Prepare(_message.Message):
@@ -268,6 +307,7 @@ class Question(_message.Message):
     EXPECTATIONS_FIELD_NUMBER: _builtins.int
     LEAST_SQUARES_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
+    BOUNDED_FIELD_NUMBER: _builtins.int
     INFLUENCE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> Global___Posteriors:
@@ -286,6 +326,10 @@ class Question(_message.Message):
     @_builtins.property
     def score(self) -> Global___Model: ...
     @_builtins.property
+    def bounded(self) -> Global___Bounded:
+        """how far the person lies from the priors, cut to a length of one"""
+
+    @_builtins.property
     def influence(self) -> Global___Influence:
         """how far the population's mean would move without this person"""
 
@@ -297,17 +341,47 @@ class Question(_message.Message):
         expectations: Global___Expectations | None = ...,
         least_squares: Global___Empty | None = ...,
         score: Global___Model | None = ...,
+        bounded: Global___Bounded | None = ...,
         influence: Global___Influence | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bounded", b"bounded", "expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounded", b"bounded", "expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["update", "statistics", "expectations", "least_squares", "score", "influence"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["update", "statistics", "expectations", "least_squares", "score", "bounded", "influence"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
 Global___Question: _TypeAlias = Question  # noqa: Y015
+
+@_typing.final
+class Bounded(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRIORS_FIELD_NUMBER: _builtins.int
+    RADII_FIELD_NUMBER: _builtins.int
+    ROUND_FIELD_NUMBER: _builtins.int
+    round: _builtins.int
+    @_builtins.property
+    def priors(self) -> Global___Posteriors: ...
+    @_builtins.property
+    def radii(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """for each regression, the bound on the shift of its coefficients"""
+
+    def __init__(
+        self,
+        *,
+        priors: Global___Posteriors | None = ...,
+        radii: _abc.Iterable[_builtins.float] | None = ...,
+        round: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["priors", b"priors"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["priors", b"priors", "radii", b"radii", "round", b"round"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bounded: _TypeAlias = Bounded  # noqa: Y015
 
 @_typing.final
 class Expectations(_message.Message):

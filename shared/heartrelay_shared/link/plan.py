@@ -37,9 +37,9 @@ _DURATION = {
 
 
 def plan_of(training: "Training", *, standing: bool = False) -> Plan:
-    from heartrelay_shared.link import wire  # loads NumPy
+    from heartrelay_shared.privacy.noise.settings import settings_of  # loads NumPy
 
-    settings = wire.encode_settings(training.specification, training.holdout)
+    settings = settings_of(training)
     return Plan(
         settings=settings, method=training.method, masked=training.secure, standing=standing
     )
@@ -49,10 +49,12 @@ def training_in(plan: Plan) -> "Training":
     """As far as the plan tells it."""
     from heartrelay_shared.link import wire
     from heartrelay_shared.model.training import Training
+    from heartrelay_shared.privacy.noise.settings import guarantee_in
 
     specification, holdout = wire.decode_settings(plan.settings)
     method: Any = plan.method
-    return Training(specification, method=method, secure=plan.masked, holdout=holdout)
+    noise = asdict(guarantee) if (guarantee := guarantee_in(plan.settings)) else {}
+    return Training(specification, method=method, secure=plan.masked, holdout=holdout, **noise)
 
 
 def covers(approved: Plan, asked: Plan) -> bool:
@@ -93,6 +95,8 @@ def in_words(plan: Plan) -> dict[str, str]:
     """A line for each fact, by its label."""
     settings = dict(_facts(plan.settings))
     holdout = settings.pop("holdout")
+    if "privacy" in settings:
+        settings["privacy"] = _privacy_in_words(plan.settings)
     if spec := _own_model(plan.settings):
         names = dict.fromkeys(term.name for term in (*spec.whole_run, *spec.ahead))
         settings["terms"] = f"{', '.join(names)} (fingerprint {settings['terms']})"
@@ -128,6 +132,17 @@ def plan_from_json(document: dict[str, Any]) -> Plan:
         return json_format.ParseDict(document, Plan())
     except json_format.ParseError as error:
         raise ValueError(f"its plan is damaged, or needs a later release: {error}") from None
+
+
+def _privacy_in_words(settings: training_pb2.Settings) -> str:
+    from heartrelay_shared.link.wire import InvalidMessage
+    from heartrelay_shared.privacy.noise.settings import guarantee_in
+
+    try:
+        guarantee = guarantee_in(settings)
+    except InvalidMessage as error:
+        return f"{error}, which this device refuses"
+    return f"{guarantee.rounds} noised rounds. {guarantee.in_words()}" if guarantee else "none"
 
 
 def _facts(settings: training_pb2.Settings) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from heartrelay_shared.model.choices import DEFAULT_MODEL, Cleaning, Noise
 from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.start import Start, named_model
+from heartrelay_shared.privacy.noise.guarantee import Guarantee
 
 if TYPE_CHECKING:
     from heartrelay_shared.model.trained import Model
@@ -34,6 +35,10 @@ class TrainingOptions(TypedDict, total=False):
     seed: int | None
     holdout: float | None
     start: "Model | PathLike | None"
+    epsilon: float | None
+    delta: float | None
+    max_dropout: float | None
+    max_collusion: float | None
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,11 @@ class Training:
     seed: int = 0
     holdout: float = 0.2
     start: Start | None = None
+    epsilon: float | None = None
+    """With it, training is masked and differentially private. `Guarantee` explains the rest."""
+    delta: float = Guarantee.delta
+    max_dropout: float = Guarantee.max_dropout
+    max_collusion: float = Guarantee.max_collusion
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, Method)
@@ -57,12 +67,28 @@ class Training:
         require_share("holdout", self.holdout)
         if self.start and self.method != "eb":
             raise InputError(f"start belongs to the eb method, not to {self.method}")
+        if self.guarantee:
+            if self.method != "eb":
+                raise InputError(f"epsilon belongs to the eb method, not to {self.method}")
+            object.__setattr__(self, "secure", True)
+
+    @property
+    def guarantee(self) -> Guarantee | None:
+        if self.epsilon is None:
+            return None
+        return Guarantee(
+            self.epsilon, self.delta, self.max_dropout, self.max_collusion, self.rounds
+        )
 
     @classmethod
     def from_options(cls, **options: Unpack[TrainingOptions]) -> Self:
         if unknown := options.keys() - TrainingOptions.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+        if "epsilon" in given:  # each round costs privacy, and so would scores
+            given = {"rounds": Guarantee.rounds, "holdout": 0.0} | given
+        elif stray := given.keys() & {"delta", "max_dropout", "max_collusion"}:
+            raise InputError(f"{min(stray)} needs an epsilon")
         earlier, name = named_model(given.pop("start")) if "start" in given else (None, "")
         implied = "arx" if given.keys() & {"p", "q"} else DEFAULT_MODEL
         model = given.pop("model", earlier.specification if earlier else implied)

@@ -31,6 +31,8 @@ class Query(ABC, Generic[Job, Subject]):
 
     kind: ClassVar[str]
     """Its field of the message Question."""
+    bound: ClassVar[float | None] = None
+    """The greatest length of one person's terms. Only a query that has one can be noised."""
     job: Job
 
     @property

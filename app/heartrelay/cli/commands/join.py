@@ -42,6 +42,13 @@ def command(
     masked_only: Annotated[
         bool, typer.Option("--masked-only", help="Refuse a study that is not --secure.")
     ] = False,
+    max_epsilon: Annotated[
+        float | None,
+        typer.Option(help="Your privacy budget for all trainings. Refuses sums without noise."),
+    ] = None,
+    max_delta: Annotated[
+        float, typer.Option(help="With --max-epsilon, refuse a training with a larger δ.")
+    ] = Policy.max_delta,
     address: OtherWay = None,
     wait: Annotated[
         float | None,
@@ -67,17 +74,21 @@ def command(
         min_parties=min_parties,
         max_coefficients=max_coefficients,
         masked_only=masked_only,
+        max_epsilon=max_epsilon,
+        max_delta=max_delta,
     )
     if dry_run:
         server = str(load_invitation(invitation).address)
         messages = heartrelay.dry_run(
             data, site=site, policy=policy, invitation=invitation, **reading
         )
+        privacy = _privacy(invitation, state_folder(invitation, state), policy)
         if as_json:
-            show_json({"server": server, "messages": messages})
+            show_json({"server": server, "messages": messages, "privacy": privacy})
         else:
             show(f"{heartrelay.consent(invitation, state=state)}\n")
             _show_messages(messages, server)
+            show(f"\n{privacy}")
         return
     folder = state_folder(invitation, state)
     if not (folder.exists() or as_json):
@@ -115,6 +126,23 @@ def _ask_owner(invitation: Path) -> None:
     if is_attended() and (terms := heartrelay.consent(invitation)).approved:
         show(str(terms))
         typer.confirm("Take part?", abort=True)
+
+
+def _privacy(invitation: Path, folder: Path, policy: Policy) -> str:
+    from heartrelay.api.joining import rehearsed_training
+    from heartrelay_client.device.ledger import Ledger
+
+    guarantee = rehearsed_training(invitation, policy).guarantee
+    words = (
+        guarantee.in_words() if guarantee else "It adds no noise, so has no differential privacy."
+    )
+    spent = Ledger(folder).spent()
+    if policy.max_epsilon is None:
+        return words + f" This device has spent ε = {spent:g} so far." * bool(spent)
+    return (
+        f"{words} This device has spent ε = {spent:g} of its budget of {policy.max_epsilon:g}. It "
+        "refuses a training that would go beyond that, and any question without noise."
+    )
 
 
 def _show_messages(messages: dict[str, list[dict[str, Any]]], server: str) -> None:

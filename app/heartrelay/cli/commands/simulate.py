@@ -69,7 +69,7 @@ def command(
         raise InputError("give either a FLEET folder, or --people for a synthetic fleet")
     with progress_bars() as progress:
         result = heartrelay.simulate(
-            fleet or heartrelay.SyntheticFleet(**shape, seed=options["seed"]),
+            fleet or heartrelay.SyntheticFleet(**shape, seed=options["seed"] or 0),
             out=out,
             policy=Policy(min_rows=min_rows),
             dropout=dropout,

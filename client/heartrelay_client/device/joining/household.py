@@ -15,6 +15,7 @@ from heartrelay_shared.link.plan import asked_in, task_in
 if TYPE_CHECKING:  # a visit with nothing due never loads Flower, or the numerical code
     from heartrelay_client.data.person import Source
     from heartrelay_client.device.joining.memory import Memory
+    from heartrelay_client.device.masking.noiser import Noiser
     from heartrelay_client.device.participant import Participant
     from heartrelay_shared.link import flower
     from heartrelay_shared.model.trained import Model
@@ -113,6 +114,13 @@ class Household:
 
         return client_app(lambda _: self._participants[self._addressed])
 
+    @cached_property
+    def _noiser(self) -> "Noiser":
+        from heartrelay_client.device.ledger import Ledger
+        from heartrelay_client.device.masking.noiser import Noiser
+
+        return Noiser(Ledger(self._folder))
+
     def _seat_everyone(self) -> None:
         from heartrelay_client.device.participant import Participant
 
@@ -126,6 +134,7 @@ class Household:
                 keep=partial(self._keep, member),
                 record=partial(self._record, number),
                 endorsement=self._endorsement,
+                noiser=self._noiser,
                 housemates=self._participants,
             )
 

@@ -4,9 +4,12 @@ import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower
 from heartrelay_shared.privacy.groups import Cells
 from heartrelay_shared.privacy.masking.primitives import SEED_BYTES
+from heartrelay_shared.privacy.noise.guarantee import Guarantee
+from heartrelay_shared.privacy.noise.settings import guarantee_in
 
 OPEN_SUMS = 2
 """So that one visit can end a sum and offer a key for the next."""
@@ -20,13 +23,18 @@ class OpenSum:
     offered: bytes = b""
     seating: bytes = b""
     """The Contribute message, less its question."""
-    settings: bytes = b""
+    privacy: bytes = b""
+    """Settings that hold only the guarantee, if the sum is noised."""
     view: bytes = b""
     own_share: bytes = b""
     phase: bytes = b""
     """The latest that was answered. The next two are what it asked, and the reply."""
     asked: bytes = b""
     reply: bytes = b""
+
+    @property
+    def guarantee(self) -> Guarantee | None:
+        return guarantee_in(pb.Settings.FromString(self.privacy))
 
     def erase_secrets(self) -> None:
         self.key_seed = self.own_share = self.seating = b""

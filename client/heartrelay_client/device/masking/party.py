@@ -9,6 +9,8 @@ import numpy as np
 
 from heartrelay_client.device.masking import scrutiny
 from heartrelay_client.device.masking.memory import Memory, OpenSum
+from heartrelay_client.device.masking.noiser import Noiser
+from heartrelay_client.device.masking.own_people import OwnPeople
 from heartrelay_client.device.masking.seat import Seat
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.device.refusal import Refusal
@@ -18,12 +20,13 @@ from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link.wire import InvalidMessage, decode
 from heartrelay_shared.privacy import credentials
-from heartrelay_shared.privacy.groups import Parties, parties_of
 from heartrelay_shared.privacy.masking import SMALLEST_GROUP, few_parties, primitives, threshold
 from heartrelay_shared.privacy.masking.ring import PHASES, outcome_claim
+from heartrelay_shared.privacy.noise.guarantee import Guarantee
+from heartrelay_shared.privacy.noise.settings import guarantee_in, with_guarantee
 
 Terms = Callable[[pb.Question], Floats]
-_GROUPS, _OWN_PEOPLE = "groups", "own people"
+_GROUPS = "groups"
 
 
 def is_for_the_party(task: bytes) -> bool:
@@ -44,6 +47,7 @@ class Party:
     """The terms of the person with this number. Raises Refusal if they cannot take part."""
     policy: Policy
     memory: Memory
+    noiser: Noiser
     endorsement: credentials.Endorsement | None = None
 
     def respond(self, task: pb.Task) -> pb.Reply:
@@ -63,7 +67,7 @@ class Party:
         if order[order.index(phase) - 1] != state.phase.decode():
             raise Refusal(pb.FAILURE_LOST_SECRETS, "restarted during a masked sum")
         if phase == "offer":
-            reply = pb.Reply(offered=self._offer(state, step.offer))
+            reply = pb.Reply(offered=self._offer(state, task))
         elif phase == "contribute":
             reply = pb.Reply(contribution=self._contribute(state, task))
         elif phase == "confirm":
@@ -74,15 +78,14 @@ class Party:
         self.memory.keep(state)
         return reply
 
-    def _offer(self, state: OpenSum, offer: pb.Offer) -> pb.Offered:
+    def _offer(self, state: OpenSum, task: pb.Task) -> pb.Offered:
+        offer = task.masking.offer
         # A server that is not trusted cannot make a device forget by naming a new series.
         state.series = b"" if self.endorsement else offer.series
-        able = self._able(sorted(set(offer.participants)) or [0])
-        own = self.memory.cells(_OWN_PEOPLE, state.series)
-        people = own.largest_allowed(self._own_group(able, state))["id"].tolist()
-        if not people or self._lacks_the_first_few(people, state):
-            explanation = "its people differ from those of an earlier sum by too few to hide them"
-            raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
+        state.privacy = _privacy_in(task)
+        people = self._able(sorted(set(offer.participants)) or [0], state.guarantee)
+        if not state.guarantee:
+            people = self._own_people(state).allowed(people)
         offered = pb.Offered(
             key=pb.PartyKey(public_key=primitives.public_key(state.key_seed)),
             participants=people,
@@ -110,11 +113,16 @@ class Party:
         scrutiny.require_large_enough(seat.ring.parties, offered)
         keys = {number: key.public_key for number, key in seat.keys.items()}
         state.view = seat.ring.view(state.sum_id, task.settings, asked.question, keys)
-        people = list(offered.participants)
-        terms = np.sum([self.person(number)(asked.question) for number in people], axis=0)
-        contribution = seat.contribution(terms)
-        self._record(_OWN_PEOPLE, self._own_group(people, state), state, signed=False)
-        return contribution
+        people, guarantee = list(offered.participants), state.guarantee
+        if state.privacy != _privacy_in(task) or self._able(people, guarantee) != people:
+            raise Refusal(pb.FAILURE_LOST_SECRETS, "can no longer give what it offered")
+        terms = ((number, self.person(number)(asked.question)) for number in people)
+        if guarantee:
+            total = self.noiser.total(terms, asked.question, guarantee, len(seat.ring))
+        else:
+            total = np.sum([own for _, own in terms], axis=0)
+            self._own_people(state).record(people)
+        return seat.contribution(total)
 
     def _confirm(self, state: OpenSum, outcome: pb.Outcome) -> bytes:
         assert self.endorsement
@@ -142,20 +150,21 @@ class Party:
         scrutiny.require_sound_outcome(seat, dropped)
         group = seat.ring.without(dropped)
         scrutiny.require_large_enough(group, pb.Offered.FromString(state.offered))
-        is_first = not len(self.memory.cells(_GROUPS, state.series).parties)
-        self._record(_GROUPS, group, state, seat.ring.signed)
-        if is_first and len(group) < SMALLEST_GROUP:
+        if state.guarantee:  # its noise also covers the differences between sums
+            scrutiny.require_whole_noise(group, len(seat.ring), state.guarantee)
+            return
+        cells = self.memory.cells(_GROUPS, state.series)
+        scrutiny.require_no_telling_difference(group, cells, seat.ring.signed)
+        self.memory.keep_cells(_GROUPS, state.series, cells.after(group))
+        if len(group) < SMALLEST_GROUP and not len(cells.parties):
             log.warning("%s; --min-parties refuses such a sum", few_parties(len(group)))
 
-    def _record(self, topic: str, group: Parties, state: OpenSum, signed: bool) -> None:
-        cells = self.memory.cells(topic, state.series)
-        scrutiny.require_no_telling_difference(group, cells, signed)
-        self.memory.keep_cells(topic, state.series, cells.after(group))
-
-    def _able(self, numbers: list[int]) -> list[int]:
+    def _able(self, numbers: list[int], guarantee: Guarantee | None) -> list[int]:
         able, refusals = [], []
         for number in numbers:
             try:
+                if guarantee:
+                    self.noiser.ledger.require_room(number, guarantee, self.policy)
                 self.person(number)
                 able.append(number)
             except (Refusal, InputError) as refusal:
@@ -164,18 +173,12 @@ class Party:
             raise refusals[0]
         return able
 
-    def _lacks_the_first_few(self, people: list[int], state: OpenSum) -> bool:
-        """Too few to hide each other, they must stay in every sum that the site is in."""
-        known = self.memory.cells(_OWN_PEOPLE, state.series).parties
-        return not set(known["id"][known["min_people"] < SMALLEST_GROUP].tolist()) <= set(people)
+    def _own_people(self, state: OpenSum) -> OwnPeople:
+        return OwnPeople(self.memory, state.series, self.policy.smallest_group(masked=True))
 
-    def _own_group(self, numbers: list[int], state: OpenSum) -> Parties:
-        """A site's people, whom no other party can see come and go. The first may be few."""
-        known = self.memory.cells(_OWN_PEOPLE, state.series).parties
-        smallest = self.policy.smallest_group(masked=True)
-        demands = dict(zip(known["id"].tolist(), known["min_people"].tolist(), strict=True))
-        newcomers = smallest if demands else min(smallest, len(numbers))
-        return parties_of((n, 1, demands.get(n, newcomers), 1) for n in numbers)
+
+def _privacy_in(task: pb.Task) -> bytes:
+    return with_guarantee(pb.Settings(), guarantee_in(task.settings)).SerializeToString()
 
 
 def _gist(step: pb.MaskingStep) -> bytes:

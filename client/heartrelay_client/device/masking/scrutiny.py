@@ -7,6 +7,7 @@ from heartrelay_shared.link.wire import InvalidMessage
 from heartrelay_shared.privacy import credentials
 from heartrelay_shared.privacy.groups import Cells, Parties, content_in
 from heartrelay_shared.privacy.masking.ring import outcome_claim
+from heartrelay_shared.privacy.noise.guarantee import Guarantee
 
 
 def require_own_place(seat: Seat, offered: pb.Offered) -> None:
@@ -57,6 +58,12 @@ def require_no_telling_difference(group: Parties, cells: Cells, signed: bool) ->
     if signed and not cells.has_majority_in(group):
         explanation = "the group lacks half of those summed before, who might be summed apart"
         raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
+
+
+def require_whole_noise(group: Parties, parties: int, guarantee: Guarantee) -> None:
+    if len(group) < guarantee.fewest_survivors(parties):
+        explanation = f"only {len(group)} of {parties} parties remain, so the noise is too little"
+        raise Refusal(pb.FAILURE_NOISE_NEEDED, explanation)
 
 
 def require_agreement(seat: Seat, view: bytes, outcome: pb.Outcome) -> None:

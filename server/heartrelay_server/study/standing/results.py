@@ -34,7 +34,7 @@ def result_of(
         Model(training.specification, training.method, trained.posteriors, len(inside)),
         training,
         trained.people,
-        left_out=left_out,
+        left_out=left_out | trained.left_out,
         lost_afterwards={},
         rounds=trained.rounds,
         converged=trained.converged,
@@ -45,4 +45,5 @@ def result_of(
         seconds=seconds,
         objective=trained.objective,
         uncertainties=trained.uncertainties,
+        notes=trained.notes,
     )

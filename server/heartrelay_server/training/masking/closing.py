@@ -45,6 +45,9 @@ def settle_survivors(state: State, groups: Groups, seating: Seating) -> None:
     if not ring.holds_together(dropped) or (ring.signed and len(group) < ring.quorum):
         state.fail(_TOO_MANY_LOST, may_retry=True)
         return
+    if state.guarantee and len(group) < state.guarantee.fewest_survivors(len(ring)):
+        state.fail("more devices dropped out than the noise allows for", may_retry=True)
+        return
     groups.record(group)
     offers = state.answers("offer")
     people = sorted(person_at(p, number) for p in survivors for number in offers[p].participants)

@@ -28,6 +28,10 @@ class Groups:
     def cells(self) -> Cells:
         return Cells.from_bytes(self._records.get("cells", b""))
 
+    def without_memory(self) -> "Groups":
+        """For a noised sum, which need not mind its differences from others."""
+        return Groups({"salt": self._records["salt"]}, self.authority)
+
     def id_of(self, name: str) -> int:
         """What other parties know a device by, where no authority has given it an id."""
         keyed = hashlib.blake2b(name.encode(), digest_size=8, key=self._records["salt"])

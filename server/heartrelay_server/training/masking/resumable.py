@@ -27,7 +27,8 @@ class MaskedSum:
     """
 
     def __init__(self, records: Records, groups: Groups) -> None:
-        self._state, self._groups = State(records), groups
+        self._state = State(records)
+        self._groups = groups.without_memory() if self._state.guarantee else groups
         self._heading = self._state.heading
 
     @classmethod

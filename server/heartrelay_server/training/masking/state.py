@@ -7,6 +7,7 @@ from typing import Any
 from heartrelay_server.training.masking.groups import Records
 from heartrelay_server.training.masking.replies import ANSWERS
 from heartrelay_shared.generated import training_pb2 as pb
+from heartrelay_shared.privacy.noise.settings import guarantee_in
 
 FORMAT = 1
 
@@ -31,6 +32,7 @@ class State:
     def __init__(self, records: Records) -> None:
         self.records = records
         self.heading = Heading(**json.loads(records["heading"]))
+        self.guarantee = guarantee_in(pb.Task.FromString(records["template"]).settings)
         self.asked: dict[str, list[int]] = {}
         self.left_out: dict[str, str] = {}
         self._replies: dict[str, dict[str, pb.Reply]] = {phase: {} for phase in ANSWERS}

@@ -1,0 +1,1 @@
+"""Differential privacy for a whole person, by noise that the parties add inside a masked sum."""
