@@ -10,7 +10,7 @@ from benchmarks.harness import cpu_seconds, publish, table
 from heartrelay.simulation.synthetic.fleet import SyntheticFleet, SyntheticPerson
 from heartrelay_client.device.answers import Answers
 from heartrelay_client.device.masking.first_protocol import Masker
-from heartrelay_client.device.masking.memory import Memory
+from heartrelay_client.device.masking.memory import PartyMemory
 from heartrelay_client.device.masking.noiser import Noiser
 from heartrelay_client.device.masking.party import Party
 from heartrelay_client.device.policy import Policy
@@ -54,7 +54,11 @@ class Devices:
         else:
             endorsement = self.endorsements[context.node_id // self.people_each]
             party = Party(
-                lambda _: lambda _: self.terms, Policy(), Memory(context), Noiser(), endorsement
+                lambda _: lambda _: self.terms,
+                Policy(),
+                PartyMemory(context),
+                Noiser(),
+                endorsement,
             )
             reply = party.respond(task)
         answer = flower.reply_to(message, reply.SerializeToString())

@@ -71,14 +71,17 @@ def test_a_new_series_does_not_make_devices_forget_where_the_authority_is_apart(
     assert not summed(devices, others(devices), series=b"another").shares
 
 
-def test_nor_can_the_rest_be_summed_in_two_halves():
-    devices = Devices(9, signed=True)
-    summed(devices)
-    half = MockServer(devices, others(devices)[:4])
-    half.contribute()
-    half.confirm()
-    assert not half.confirmed
-    assert said(half, "might be summed apart")
+def test_nor_can_the_rest_be_summed_in_two_parts():
+    """Not even if the smaller part is never told that the first sum was unmasked."""
+    devices = Devices(13, signed=True)
+    untold, told = list(devices.people)[:4], list(devices.people)[4:]
+    whole = MockServer(devices)
+    whole.contribute(), whole.confirm(told), whole.reveal(told)
+    assert whole.can_unmask(VICTIM)
+    assert summed(devices, told).shares
+    rest = summed(devices, untold[1:])
+    assert not rest.given
+    assert said(rest, "might be summed apart", untold[1:])
 
 
 @EITHER
@@ -225,6 +228,20 @@ def test_a_victim_who_is_asked_another_question_stays_masked(signed):
 def test_a_device_with_a_signed_invitation_cannot_be_talked_down(action, code):
     task = pb.Task(settings=TEMPLATE.settings, group_size=9, **action)
     assert Devices(1, signed=True).ask(VICTIM, task) == pb.Reply(failure=code)
+
+
+def test_a_site_does_not_let_go_of_a_lone_first_person():
+    """The sums with {1}, with {1, 2, 3, 4} and with {2, 3, 4} would give that person away."""
+    clinic = site("p000", range(4))
+    devices = Devices({VICTIM: clinic["p000/1"]} | fleet([4, 5, 6]))
+    devices.people[VICTIM].housemates = dict(enumerate(clinic.values(), 1))
+    for numbers, is_refused in [([1], False), ([1, 2, 3, 4], False), ([2, 3, 4], True)]:
+        server = MockServer(devices, others(devices))
+        reply = server.ask(VICTIM, offer=pb.Offer(participants=numbers))
+        assert (reply.failure == pb.FAILURE_GROUP_CHANGED) == is_refused
+        if not is_refused:
+            server.enter(VICTIM, reply.offered)
+            server.contribute()
 
 
 def test_a_site_is_not_summed_again_without_one_of_its_people():

@@ -57,16 +57,16 @@ def test_a_group_too_small_to_hide_a_loss_ends_with_its_last_model(lose, caplog)
 def test_a_later_training_cannot_do_without_one_who_is_only_missing():
     groups = Groups()
 
-    def train_with(numbers, withdrawn=()):
+    def train_with(numbers):
         people = fleet(numbers)
-        changed = groups.begin_training(people, withdrawn)
+        changed = groups.begin_training(people)
         coordinator = Coordinator(training=training(secure=True, method="relay"), groups=groups)
         return changed, Meddled(people, lambda *seen: seen[2]).train(coordinator).people
 
     assert train_with(5) == train_with(5) == (0, tuple(fleet(5)))
     with pytest.raises(StudyError, match="would give them away"):
         train_with(4)
-    assert train_with(4, withdrawn=["p004"]) == (1, tuple(fleet(4)))
+    assert train_with(6) == (1, tuple(fleet(6)))
 
 
 @pytest.mark.parametrize("seed", range(20))

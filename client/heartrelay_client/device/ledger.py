@@ -18,7 +18,7 @@ LEDGER_FILE = "ledger.json"
 
 
 @dataclass
-class Entry:
+class Charge:
     """One training's worth of answers. Its whole ε is charged with the first."""
 
     time: str
@@ -44,11 +44,11 @@ class Ledger:
 
     def __init__(self, folder: Path | None = None) -> None:
         self._path = None if folder is None else folder / LEDGER_FILE
-        self._entries: dict[str, list[Entry]] = {}
+        self._entries: dict[str, list[Charge]] = {}
         if self._path and self._path.exists():
             with opened_json(self._path, "privacy ledger", FORMAT) as document:
                 for number, entries in document["participants"].items():
-                    self._entries[number] = [_checked(Entry(**entry)) for entry in entries]
+                    self._entries[number] = [_checked(Charge(**entry)) for entry in entries]
 
     def spent(self, number: int | None = None) -> float:
         """The ε of the person with this number, or else of whoever has spent most."""
@@ -77,7 +77,7 @@ class Ledger:
         now = datetime.now(UTC).isoformat(timespec="seconds")
         for number in numbers:
             if not (entry := self._open(number, asked)):
-                entry = Entry(now, asked.epsilon, asked.delta, asked.rounds)
+                entry = Charge(now, asked.epsilon, asked.delta, asked.rounds)
                 self._entries.setdefault(str(number), []).append(entry)
             entry.answered += 1
         if self._path:
@@ -85,12 +85,12 @@ class Ledger:
             text = json.dumps({"format": FORMAT, "participants": people}, indent=1) + "\n"
             write_atomically(self._path, text, private=True)
 
-    def _open(self, number: int, asked: Guarantee) -> Entry | None:
+    def _open(self, number: int, asked: Guarantee) -> Charge | None:
         entries = self._entries.get(str(number), ())
         return next((entry for entry in entries if entry.has_room_for(asked)), None)
 
 
-def _checked(entry: Entry) -> Entry:
+def _checked(entry: Charge) -> Charge:
     if not (entry.epsilon > 0 and 0 < entry.answered <= entry.rounds):
         raise ValueError("an entry in it is impossible")
     return entry

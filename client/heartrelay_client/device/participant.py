@@ -11,7 +11,7 @@ from heartrelay_client.data.suitability import in_words
 from heartrelay_client.device.allowed_models import require_allowed
 from heartrelay_client.device.answers import Answers
 from heartrelay_client.device.masking.first_protocol import Masker
-from heartrelay_client.device.masking.memory import Memory
+from heartrelay_client.device.masking.memory import PartyMemory
 from heartrelay_client.device.masking.noiser import Noiser
 from heartrelay_client.device.masking.party import Party, Terms
 from heartrelay_client.device.policy import Policy
@@ -81,7 +81,7 @@ class Participant:
         require_safeguards(task, self.policy, is_endorsed=bool(self.endorsement))
         if task.masking.WhichOneof("phase") in ring.PHASES:
             person = partial(self._terms_of, task.settings)
-            party = Party(person, self.policy, Memory(context), self.noiser, self.endorsement)
+            party = Party(person, self.policy, PartyMemory(context), self.noiser, self.endorsement)
             return party.respond(task)
         masked = action == "masking" or task.prepare.masked
         smallest_group = self.policy.smallest_group(masked=masked)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from heartrelay_server.training.cohort import Cohort
 from heartrelay_server.training.masking import MaskedSum, Sum
-from heartrelay_server.training.masking.first_protocol import FirstProtocol, StartAgain
+from heartrelay_server.training.masking.first_protocol import FirstProtocol, TryAgain
 from heartrelay_server.training.reasons import NO_SAFE_GROUP
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import log
@@ -37,7 +37,7 @@ def masked_sum(cohort: Cohort, question: pb.Question, length: int) -> Sum:
         )
         try:
             total = attempt(cohort, people, length).run(question)
-        except StartAgain as restarted:
+        except TryAgain as restarted:
             restarts.update(restarted.args)
             for name in restarted.args:
                 if restarts[name] > cohort.patience.attempts and name in cohort.members:
@@ -73,7 +73,7 @@ class _Online:
             self._ask(masked)
             masked.advance()
         if masked.may_retry and self._may_retry:
-            raise StartAgain
+            raise TryAgain
         total = masked.result
         if total.people:
             self._note_the_absent(set(total.people), masked.left_out)
@@ -105,7 +105,7 @@ class _Online:
             for person in self._people_of(party) if reason else ():
                 cohort.leave_out(person, str(reason))
         if restarted:
-            raise StartAgain(*(person for party in restarted for person in self._people_of(party)))
+            raise TryAgain(*(person for party in restarted for person in self._people_of(party)))
 
     def _note_the_absent(self, summed: set[str], reasons: Mapping[str, str]) -> None:
         for party in self._parties:

@@ -41,7 +41,7 @@ class OpenSum:
 
 
 @dataclass(frozen=True)
-class Memory:
+class PartyMemory:
     context: flower.Context
 
     def open_sum(self, sum_id: bytes) -> OpenSum:

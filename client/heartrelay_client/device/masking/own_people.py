@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from heartrelay_client.device.masking.memory import Memory
+from heartrelay_client.device.masking.memory import PartyMemory
 from heartrelay_client.device.refusal import Refusal
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.privacy.groups import Cells, Parties, parties_of
@@ -13,7 +13,7 @@ _TOPIC = "own people"
 
 @dataclass(frozen=True)
 class OwnPeople:
-    memory: Memory
+    memory: PartyMemory
     series: bytes
     smallest_group: int
 

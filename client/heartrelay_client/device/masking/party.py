@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heartrelay_client.device.masking import scrutiny
-from heartrelay_client.device.masking.memory import Memory, OpenSum
+from heartrelay_client.device.masking.memory import OpenSum, PartyMemory
 from heartrelay_client.device.masking.noiser import Noiser
 from heartrelay_client.device.masking.own_people import OwnPeople
 from heartrelay_client.device.masking.seat import Seat
@@ -26,7 +26,7 @@ from heartrelay_shared.privacy.noise.guarantee import Guarantee
 from heartrelay_shared.privacy.noise.settings import guarantee_in, with_guarantee
 
 Terms = Callable[[pb.Question], Floats]
-_GROUPS = "groups"
+_GROUPS, _ROLLS = "groups", "rolls"
 
 
 def is_for_the_party(task: bytes) -> bool:
@@ -46,7 +46,7 @@ class Party:
     person: Callable[[int], Terms]
     """The terms of the person with this number. Raises Refusal if they cannot take part."""
     policy: Policy
-    memory: Memory
+    memory: PartyMemory
     noiser: Noiser
     endorsement: credentials.Endorsement | None = None
 
@@ -122,6 +122,10 @@ class Party:
         else:
             total = np.sum([own for _, own in terms], axis=0)
             self._own_people(state).record(people)
+            if self.endorsement:  # its terms may be unmasked without its ever hearing of it
+                seen = self.memory.cells(_ROLLS, state.series)
+                scrutiny.require_majority(seat.ring.parties, seen)
+                self.memory.keep_cells(_ROLLS, state.series, seen.after(seat.ring.parties))
         return seat.contribution(total)
 
     def _confirm(self, state: OpenSum, outcome: pb.Outcome) -> bytes:
@@ -154,7 +158,8 @@ class Party:
             scrutiny.require_whole_noise(group, len(seat.ring), state.guarantee)
             return
         cells = self.memory.cells(_GROUPS, state.series)
-        scrutiny.require_no_telling_difference(group, cells, seat.ring.signed)
+        scrutiny.require_no_telling_difference(group, cells)
+        scrutiny.require_majority(group, self.memory.cells(_ROLLS, state.series))
         self.memory.keep_cells(_GROUPS, state.series, cells.after(group))
         if len(group) < SMALLEST_GROUP and not len(cells.parties):
             log.warning("%s; --min-parties refuses such a sum", few_parties(len(group)))

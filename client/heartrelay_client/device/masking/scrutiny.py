@@ -51,11 +51,14 @@ def require_sound_outcome(seat: Seat, dropped: set[int]) -> None:
         raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, "too few others remain in the masked sum")
 
 
-def require_no_telling_difference(group: Parties, cells: Cells, signed: bool) -> None:
+def require_no_telling_difference(group: Parties, cells: Cells) -> None:
     if not cells.allows(group):
         explanation = "the group differs from an earlier one by so few that it would give them away"
         raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
-    if signed and not cells.has_majority_in(group):
+
+
+def require_majority(group: Parties, seen: Cells) -> None:
+    if not seen.has_majority_in(group):
         explanation = "the group lacks half of those summed before, who might be summed apart"
         raise Refusal(pb.FAILURE_GROUP_CHANGED, explanation)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from heartrelay_server.training.masking import replies, unmasking
 from heartrelay_server.training.masking.groups import Groups
 from heartrelay_server.training.masking.seating import Seating
-from heartrelay_server.training.masking.state import State
+from heartrelay_server.training.masking.state import SumState
 from heartrelay_server.training.reasons import NO_SAFE_GROUP, reason_for, why_set_aside
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.privacy.groups import Parties, parties_of
@@ -15,7 +15,7 @@ from heartrelay_shared.privacy.masking.ring import roll_of
 _TOO_MANY_LOST = "too many devices dropped out of a masked sum"
 
 
-def close_the_roll(state: State, groups: Groups) -> None:
+def close_the_roll(state: SumState, groups: Groups) -> None:
     offers: dict[str, pb.Offered] = state.answers("offer")
     rows = {}
     taken: set[int | bytes] = set()
@@ -34,7 +34,7 @@ def close_the_roll(state: State, groups: Groups) -> None:
         state.update(phase="contribute", seats=seats)
 
 
-def settle_survivors(state: State, groups: Groups, seating: Seating) -> None:
+def settle_survivors(state: SumState, groups: Groups, seating: Seating) -> None:
     """A party that is set aside here counts as dropped, so its self mask is never taken off."""
     ring, seats, rows = seating.ring, seating.seats, seating.ring.parties.tolist()
     answered = {party: rows[seats[party]] for party in state.answers("contribute")}
@@ -54,7 +54,7 @@ def settle_survivors(state: State, groups: Groups, seating: Seating) -> None:
     state.update(phase="confirm" if ring.signed else "reveal", dropped=dropped, people=people)
 
 
-def finish(state: State, seating: Seating) -> None:
+def finish(state: SumState, seating: Seating) -> None:
     given = state.answers("contribute")
     masked = {seat: given[party].masked_terms for party, seat in seating.survivors.items()}
     total = unmasking.unmasked(seating.ring, masked, seating.shares(), state.heading.length)
@@ -63,7 +63,7 @@ def finish(state: State, seating: Seating) -> None:
     state.erase_replies()
 
 
-def give_up(state: State) -> None:
+def give_up(state: SumState) -> None:
     """Too few have confirmed or revealed. If any refused outright, another try would fail too."""
     codes = [reply.failure for reply in state.replies(state.heading.phase).values()]
     if refusals := [code for code in codes if code and code != pb.FAILURE_LOST_SECRETS]:
@@ -73,7 +73,7 @@ def give_up(state: State) -> None:
 
 
 def _safe_group(
-    state: State, groups: Groups, rows: Mapping[str, tuple[int, int, int, int]]
+    state: SumState, groups: Groups, rows: Mapping[str, tuple[int, int, int, int]]
 ) -> tuple[Parties, list[str]]:
     """The largest among these parties, and their names. Without one, the sum fails."""
     group = groups.largest_allowed(parties_of(rows.values()))

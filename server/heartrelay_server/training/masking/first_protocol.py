@@ -19,7 +19,7 @@ from heartrelay_shared.privacy.masking import (
 )
 
 
-class StartAgain(Exception):
+class TryAgain(Exception):
     """This try cannot finish, so another starts with new keys. Names anyone who restarted."""
 
 
@@ -75,7 +75,7 @@ class FirstProtocol:
         tasks = dict.fromkeys(self._people, self._task("offer_keys", pb.Empty()))
         offers = list(self._cohort.ask(tasks, keys_in))
         if len(offers) < SMALLEST_GROUP:
-            raise StartAgain
+            raise TryAgain
         secrets.SystemRandom().shuffle(offers)
         self._names, self._keys = [name for name, _ in offers], [keys for _, keys in offers]
         largest_demand = max(map(self._smallest_group, self._names))
@@ -150,7 +150,7 @@ class FirstProtocol:
         held = {peer: shares[peer][seat] for peer in near if seat in shares.get(peer, ())}
         seed = first_protocol.combine(held, near)
         if seed is None:
-            raise StartAgain
+            raise TryAgain
         if seat in survivors:
             return -primitives.mask(seed, self._length)
         return first_protocol.pairwise_masks(seed, seat, peers, self._length)
@@ -176,7 +176,7 @@ class FirstProtocol:
             else:
                 yield seat_of[name], answer
         if restarted:
-            raise StartAgain(*restarted)
+            raise TryAgain(*restarted)
 
     def _task(self, phase: str, content: Any) -> bytes:
         step = pb.MaskingStep(sum_id=self._sum_id, keeps_minimums=True, **{phase: content})

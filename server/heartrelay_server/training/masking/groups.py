@@ -54,18 +54,17 @@ class Groups:
             self._records["cells"] = self._records["people"] = b""
             self._records["salt"] = secrets.token_bytes(16)
 
-    def begin_training(self, people: Collection[str], withdrawn: Collection[str] = ()) -> int:
-        """Start afresh if anyone has joined or been withdrawn, and return how many have.
+    def begin_training(self, people: Collection[str]) -> int:
+        """Start afresh if anyone has joined, and return how many have.
 
         Those who are only missing are no reason to: they have not agreed to be given away.
         """
         saved = self._records.get("people", b"")
         known = {int.from_bytes(saved[start : start + 8]) for start in range(0, len(saved), 8)}
-        changed = sum(self.id_of(name) not in known for name in people)
-        changed += sum(self.id_of(name) in known for name in withdrawn)
+        newcomers = sum(self.id_of(name) not in known for name in people)
         had_sums = len(self.cells.parties) > 0
-        if changed and not self.authority:
+        if newcomers and not self.authority:
             self.start_afresh()
             self._records["people"] = b"".join(self.id_of(name).to_bytes(8) for name in people)
-            return changed * had_sums
+            return newcomers * had_sums
         return 0

@@ -10,7 +10,7 @@ import numpy as np
 from heartrelay_server.training.masking import closing, replies, unmasking
 from heartrelay_server.training.masking.groups import Groups, Records
 from heartrelay_server.training.masking.seating import Seating
-from heartrelay_server.training.masking.state import Heading, State
+from heartrelay_server.training.masking.state import SumHeading, SumState
 from heartrelay_server.training.masking.unmasking import Sum
 from heartrelay_server.training.reasons import reason_for
 from heartrelay_shared.generated import training_pb2 as pb
@@ -27,7 +27,7 @@ class MaskedSum:
     """
 
     def __init__(self, records: Records, groups: Groups) -> None:
-        self._state = State(records)
+        self._state = SumState(records)
         self._groups = groups.without_memory() if self._state.guarantee else groups
         self._heading = self._state.heading
 
@@ -42,7 +42,7 @@ class MaskedSum:
         length: int = 0,
     ) -> Self:
         """`parties` numbers each device's people. Each task is `template` and a step."""
-        State.begin(records, Heading(secrets.token_hex(16)))
+        SumState.begin(records, SumHeading(secrets.token_hex(16)))
         records["template"], records["series"] = template.SerializeToString(), groups.series
         started = cls(records, groups)
         for party, numbers in parties.items():

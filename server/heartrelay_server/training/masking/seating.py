@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from heartrelay_server.training.masking.state import State
+from heartrelay_server.training.masking.state import SumState
 from heartrelay_server.training.masking.unmasking import Shares
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.privacy.masking.ring import Ring, outcome_claim
@@ -11,7 +11,7 @@ from heartrelay_shared.privacy.masking.ring import Ring, outcome_claim
 class Seating:
     """The roll and everyone's keys. A new one is made for each phase."""
 
-    def __init__(self, state: State, signed: bool) -> None:
+    def __init__(self, state: SumState, signed: bool) -> None:
         self._state = state
         self._all = pb.Contribute.FromString(state.records["seating"])
         self.ring = Ring.from_roll(self._all.roll, signed)

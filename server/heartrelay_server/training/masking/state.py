@@ -9,11 +9,9 @@ from heartrelay_server.training.masking.replies import ANSWERS
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.privacy.noise.settings import guarantee_in
 
-FORMAT = 1
-
 
 @dataclass
-class Heading:
+class SumHeading:
     sum_id: str
     phase: str = "offer"
     length: int = 0
@@ -23,15 +21,14 @@ class Heading:
     people: list[str] = field(default_factory=list)
     why: str = ""
     may_retry: bool = False
-    format: int = FORMAT
 
 
-class State:
+class SumState:
     """A reply is one small record, so a visit costs the same however many take part."""
 
     def __init__(self, records: Records) -> None:
         self.records = records
-        self.heading = Heading(**json.loads(records["heading"]))
+        self.heading = SumHeading(**json.loads(records["heading"]))
         self.guarantee = guarantee_in(pb.Task.FromString(records["template"]).settings)
         self.asked: dict[str, list[int]] = {}
         self.left_out: dict[str, str] = {}
@@ -46,7 +43,7 @@ class State:
                 self._replies[kind][party] = pb.Reply.FromString(records[key])
 
     @staticmethod
-    def begin(records: Records, heading: Heading) -> None:
+    def begin(records: Records, heading: SumHeading) -> None:
         records.clear()
         records["heading"] = json.dumps(asdict(heading)).encode()
 

@@ -46,9 +46,10 @@ class Guarantee:
             f"anyone concludes from this training is at most {math.exp(self.epsilon):.3g} times as "
             "likely with a person's runs, all of them together, as if that person had added "
             f"nothing, except with a chance of {self.delta:g}. That holds while at most "
-            f"{self.max_collusion:.0%} of the devices in a sum side with the server, and a sum "
-            f"that more than {self.max_dropout:.0%} drop out of is never unmasked. It does not "
-            "hide who took part or why a device refused, and it does not cover other trainings. "
+            f"{self.max_collusion:.0%} of the devices in a sum side with the server, counting any "
+            "that it invents, which only an authority apart from it can prevent. The noise allows "
+            f"for {self.max_dropout:.0%} dropping out, and a sum that loses more stays masked. It "
+            "does not hide who took part or why a device refused, or cover other trainings. "
             "Personal models have no noise, and stay on their devices."
         )
 
