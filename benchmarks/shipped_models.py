@@ -1,5 +1,6 @@
 """Trains the models that the package ships, on all the real people: `make models`."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -49,7 +50,7 @@ def trained(name: str) -> heartrelay.Model:
 
 
 def main() -> None:
-    for name in FLEETS:
+    for name in sys.argv[1:] or FLEETS:
         model = trained(name)
         model.save(SHIPPED / f"{name}.json")
         print(f"{name}: {model.card['from whom']}")

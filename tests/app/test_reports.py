@@ -1,4 +1,7 @@
+import re
 import shutil
+import time
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -9,6 +12,7 @@ from hypothesis import strategies as st
 import heartrelay
 from heartrelay.reports.charts import round_ticks
 from heartrelay_client.readers import read_recordings
+from tests.app.test_first_day import steady_run
 from tests.study.local import QUICK
 
 HOSTILE = "<img src=x onerror=alert(1)>\"'&amp;"
@@ -79,6 +83,32 @@ def test_beats_get_their_repair_and_a_reason_for_having_no_forecast(small_fleet,
     model = heartrelay.simulate(small_fleet, rounds=1, **QUICK).model
     out = heartrelay.report(tmp_path / "beats.txt", model=model, out=tmp_path / "me.html")
     assert "Replaced 2 of 601" in Page(out).text and "has no speed" in Page(out).text
+
+
+def test_the_personal_report_answers_first_in_local_time_and_pace(tmp_path, monkeypatch):
+    runs = [steady_run(2.5, -day / 3 + day % 2, day) for day in range(0, 35, 5)]
+    runs[-1] = replace(runs[-1], elapsed_s=runs[-1].elapsed_s + 300 * (runs[-1].elapsed_s > 600))
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "JST-9")
+        time.tzset()
+        out = heartrelay.report(runs, out=tmp_path / "me.html", detailed=1, miles=True)
+    time.tzset()
+    text = Page(out).text
+    in_order = ("has fallen by", "Pace for each zone", "Recent load", "31 Mar 2025", "Diagnostics")
+    assert sorted(in_order, key=text.index) == list(in_order)
+    for expected in ("16:00 JST", "1.9 mi", "10:4", "paused for 5:03", "\npause\n"):
+        assert expected in text
+    assert "m/s" not in text and "synthetic" not in text
+
+
+def test_a_report_of_rides_is_in_watts_and_one_of_a_synthetic_model_says_so(small_fleet, tmp_path):
+    run = steady_run(2.5)
+    ride = replace(run.with_columns({"power_w": 80 * run.speed_mps}), sport="cycling")
+    text = Page(heartrelay.report([ride], out=tmp_path / "me.html", detailed=0)).text
+    assert re.search(r"\n20\d W\n", text) and "too early to tell" in text
+    model = heartrelay.simulate(small_fleet, rounds=1, **QUICK).model
+    out = heartrelay.report([run], model=model, out=tmp_path / "me.html", detailed=0)
+    assert "trained on synthetic people" in Page(out).text
 
 
 def test_a_report_never_replaces_a_recording(cli, small_fleet):

@@ -1,6 +1,8 @@
 """`report`: one person's recordings as a page."""
 
-from functools import partial
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -8,10 +10,15 @@ import numpy as np
 
 from heartrelay.api.inputs import Runs, at_least_one, model_from, recordings_from
 from heartrelay.api.predicting import LONGEST_HORIZON_S
+from heartrelay.reports.markup import Html
 from heartrelay.reports.outputs import require_writable
-from heartrelay.reports.personal import write_personal_report
-from heartrelay.reports.run import Choices, run_part
-from heartrelay.simulation.parallel import mapped
+from heartrelay.reports.personal.outing import Outing
+from heartrelay.reports.personal.page import write_personal_report
+from heartrelay.reports.units import Units
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.cleaning import to_train_on
+from heartrelay_client.data.runs import fingerprint, for_model, usable_runs
+from heartrelay_client.forecast.personal import with_runs
 from heartrelay_client.readers import select_runs
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording, is_plausible
@@ -22,6 +29,7 @@ from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.model.file import shipped_model
 from heartrelay_shared.model.trained import Model
 
 
@@ -33,43 +41,101 @@ def report(
     horizon: int = 60,
     max_hr: float | None = None,
     latest: int | None = None,
+    detailed: int = 2,
+    miles: bool = False,
     progress: Progress = silent,
     **reading: Unpack[ReadOptions],
 ) -> Path:
-    """Write each run's cleaning, phases, noise and beat repair as one offline page.
+    """Write one offline page: the trend, a pace for each zone, recent load, and every run.
 
-    A `model` adds its forecast `horizon` seconds ahead. `latest` keeps only so many runs.
+    Args:
+        runs: Files, folders or recordings.
+        model: Adds its forecasts, `horizon` seconds ahead, to the diagnostics.
+        max_hr: The maximum heart rate, for zones.
+        latest: List only so many runs.
+        detailed: How many of the latest runs get their cleaning, noise, beat repair and phases.
+        miles: In place of kilometres.
+
+    Returns:
+        The page's path.
+
+    >>> import heartrelay, tempfile
+    >>> _ = heartrelay.synth(fleet := tempfile.mkdtemp(), people=1, runs=2, minutes=6)
+    >>> report(f"{fleet}/synthetic-01", out=f"{fleet}/me.html", detailed=0).name
+    'me.html'
     """
     require_whole("horizon", horizon, 1, LONGEST_HORIZON_S)
+    require_whole("detailed", detailed, 0)
     if latest is not None:
         require_whole("latest", latest, 1)
     check_max_hr(max_hr)
     if Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report's name must end in .html")
     require_writable(Path(out).parent)
-    fitted = None if model is None else model_from(model)
-    shown, notices = _to_show(runs, reading)
-
+    given = None if model is None else model_from(model)
+    recordings, unreadable = recordings_from(
+        runs, for_model(reading, given.specification) if given else reading
+    )
+    start = _to_learn_from(given, recordings)
+    shown, notices = _to_show(recordings, unreadable, (given or start).specification.sports)
     zones = Zones.for_run(np.concatenate([_readings(run) for run in shown]), max_hr)
-    remarks = [zones.explanation, *([] if fitted else ["Give --model to see forecasts too."])]
-    if latest is not None and latest < len(shown):
-        remarks.append(f"These are the latest {latest} of {len(shown)} recordings.")
-    shown = shown[::-1][:latest]
-    parts = []
-    progress("Drawing runs", 0, len(shown))
-    for part in mapped(
-        partial(run_part, choices=Choices(zones.max_hr_bpm, fitted, horizon)), shown
-    ):
-        parts.append(part)
-        progress("Drawing runs", len(parts), len(shown))
-    write_personal_report(out, parts, remarks, notices)
+
+    listed, cache, units = min(latest or len(shown), len(shown)), Cache(), Units(miles)
+    in_detail = shown[::-1][: min(detailed, listed)]
+    steps = len(shown) + len(in_detail)
+    outings: list[Outing] = []
+    diagnostics: list[Html] = []
+    for run in shown:
+        progress("Drawing runs", len(outings), steps)
+        outings.append(Outing.of(run, to_train_on(run, start.specification, cache)[0]))
+    for run in in_detail:
+        from heartrelay.reports.personal.diagnostics import diagnostics_of  # loads Matplotlib
+
+        progress("Drawing runs", len(shown) + len(diagnostics), steps)
+        diagnostics.append(diagnostics_of(run, zones.max_hr_bpm, given, horizon, units))
+    write_personal_report(
+        out,
+        outings,
+        listed=listed,
+        diagnostics=diagnostics,
+        personal=_with_all(start, shown, cache),
+        synthetic=bool(given and given.synthetic),
+        zones=zones,
+        units=units,
+        notices=notices,
+    )
     return Path(out)
 
 
-def _to_show(runs: Runs, reading: ReadOptions) -> tuple[list[Recording], list[str]]:
-    """As for training, except that speed is not needed and a lone recording may be of any sport."""
-    recordings, unreadable = recordings_from(runs, reading)
-    chosen, left_out = (recordings, []) if len(recordings) == 1 else select_runs(recordings)
+def _to_learn_from(given: Model | None, recordings: list[Recording]) -> Model:
+    """The given model, if it can follow a person. Else the shipped one of their main sport."""
+    if given is None or given.specification.p or given.method != "eb":
+        sports = Counter(each.sport or "running" for each in recordings)
+        return shipped_model(
+            "cycling" if sports["cycling"] and not sports["running"] else "running"
+        )
+    if given.history and not given.history.notes:  # of format 1
+        return replace(given, posteriors=given.history.priors, history=None)
+    return given
+
+
+def _with_all(model: Model, runs: list[Recording], cache: Cache) -> Model | None:
+    """The personal model once it has these runs too, if any suits it."""
+    taken = model.history.runs if model.history else ()
+    new = [
+        run for run in usable_runs(runs, model.specification)[0] if fingerprint(run) not in taken
+    ]
+    try:
+        return with_runs(model, new, cache)
+    except InputError:
+        return None
+
+
+def _to_show(
+    recordings: list[Recording], unreadable: list[str], sports: Sequence[str]
+) -> tuple[list[Recording], list[str]]:
+    """As for training, but effort is not needed, and a lone recording may be of any sport."""
+    chosen, left_out = (recordings, []) if len(recordings) == 1 else select_runs(recordings, sports)
     empty = [f"{run.source}: has no heart rate" for run in chosen if not len(_readings(run))]
     notices = unreadable + left_out + empty
     usable = [run for run in chosen if len(_readings(run))]

@@ -10,16 +10,16 @@ from heartrelay.reports.charts import round_ticks
 from heartrelay.reports.markup import Html, tag
 from heartrelay_shared.basics.arrays import Floats
 
-_WIDTH, _LEFT, _RIGHT, _TOP = 380, 52, 356, 8
+_WIDTH, _LEFT, _RIGHT, _TOP = 380, 58, 356, 8
 
 
 @dataclass(frozen=True)
 class Axis:
-    """It runs from its first tick to its last."""
-
     title: str
     ticks: Floats
     labels: Sequence[str]
+    limits: tuple[float, float] | None = None
+    """If not the first tick and the last."""
 
     @classmethod
     def spanning(
@@ -32,8 +32,22 @@ class Axis:
         ticks = round_ticks(np.nanmin(values), np.nanmax(values), least_step)
         return cls(title, ticks, [label(tick) for tick in ticks.tolist()])
 
+    @classmethod
+    def up_to(cls, title: str, end: float, least_step: float = 0.0) -> Self:
+        ticks = round_ticks(0, end, least_step)
+        ticks = ticks[ticks <= end]
+        return cls(title, ticks, [f"{tick:,g}" for tick in ticks], (0, end))
+
+    @property
+    def end(self) -> float:
+        return float((self.limits or self.ticks)[-1])
+
+    def reversed(self) -> Self:
+        return type(self)(self.title, self.ticks[::-1], self.labels[::-1])
+
     def place(self, values: Floats, start: float, end: float) -> Floats:
-        share = (np.asarray(values) - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        first = (self.limits or self.ticks)[0]
+        share = (np.asarray(values) - first) / (self.end - first)
         places: Floats = (start + np.clip(share, 0, 1) * (end - start)).round(1)
         return places
 

@@ -11,7 +11,7 @@ from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.model.trained import Model
 
-FEWEST_RUNS, MOST_RUNS = 5, 1000
+FEWEST_RUNS, USUAL_RUNS, MOST_RUNS = 5, 20, 1000
 OUTLYING_SD, RUNS_TO_TELL_OUTLIERS = 2.5, 10
 _WANDERING = np.array([0, 0.3, 1, 3, 10, 30, 100])
 """The variances tried for the random walk over the whole span, in units of a run's noise."""
@@ -59,7 +59,8 @@ def trend_of(model: Model) -> Trend:
         )
     has_days = days is not None and bool(np.ptp(days) >= 1)
     day = days - days[0] if days is not None and has_days else np.arange(float(len(notes)))
-    effort = float(np.median([note.effort * np.exp(note.log_hill_cost) for note in notes]))
+    recent = notes[-USUAL_RUNS:]
+    effort = float(np.median([note.effort * np.exp(note.log_hill_cost) for note in recent]))
     steady = level_run(model, np.full(USUAL_RUN_S, effort))
     plan = dynamics_of(model.specification).forecast(model.posteriors, steady, None)
     usual_bpm = settled_mean(plan.centre)

@@ -7,6 +7,7 @@ from heartrelay_shared.basics.json_files import opened_json
 from heartrelay_shared.model.trained import FORMAT, Model
 
 SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED_NAMES = ("running", "cycling")
 
 
 def load_model(path: PathLike) -> Model:
@@ -18,8 +19,11 @@ def load_model(path: PathLike) -> Model:
     >>> load_model("running").specification.effort
     'speed_mps'
     """
-    shipped = {file.stem: file for file in SHIPPED.glob("*.json")}
-    if not Path(path).is_file():
-        path = shipped.get(str(path), path)
+    if not Path(path).is_file() and str(path) in SHIPPED_NAMES:
+        return shipped_model(str(path))
     with opened_json(path, "model file", FORMAT) as document:
         return Model.from_json(document)
+
+
+def shipped_model(name: str) -> Model:
+    return load_model(SHIPPED / f"{name}.json")

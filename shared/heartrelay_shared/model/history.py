@@ -87,13 +87,8 @@ class History:
 
     @staticmethod
     def days_of(notes: Sequence[RunNote]) -> Floats | None:
-        """On the clock that most of them have, with NaN for the rest. None if most have none."""
-        starts = [datetime.fromisoformat(n.start) if n.start else None for n in notes]
-        stamps = [s and s.replace(tzinfo=s.tzinfo or UTC).timestamp() / 86_400 for s in starts]
-        for days in (np.array(stamps, float), np.array([note.day for note in notes], float)):
-            if 2 * np.isnan(days).sum() < len(days):
-                return days
-        return None
+        starts = [datetime.fromisoformat(note.start) if note.start else None for note in notes]
+        return days_on_one_clock(starts, [note.day for note in notes])
 
     def to_json(self, regressions: Sequence[Regression]) -> Json:
         return {
@@ -121,3 +116,14 @@ class History:
         notes = tuple(RunNote.from_json(n, regressions[0].size) for n in entry.get("notes", ()))
         priors = posteriors_from_json(entry["priors"], regressions)
         return cls(priors, statistics, tuple(map(str, entry["runs"])), notes)
+
+
+def days_on_one_clock(
+    starts: Sequence[datetime | None], table_days: Sequence[float | None]
+) -> Floats | None:
+    """Whichever most runs have, with NaN for the rest. None if most have neither."""
+    stamps = [s and s.replace(tzinfo=s.tzinfo or UTC).timestamp() / 86_400 for s in starts]
+    for days in (np.array(stamps, float), np.array(table_days, float)):
+        if 2 * np.isnan(days).sum() < len(days):
+            return days
+    return None

@@ -3,7 +3,7 @@ from typing import Annotated, Unpack
 
 import typer
 
-from heartrelay.cli.options import AsJson, MaxHr
+from heartrelay.cli.options import AsJson, MaxHr, Miles
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import progress_bars, show, show_json
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -23,12 +23,16 @@ def command(
     ] = 60,
     max_hr: MaxHr = None,
     latest: Annotated[
-        int | None, typer.Option(metavar="N", help="Show only the latest N runs.")
+        int | None, typer.Option(metavar="N", help="List only the latest N runs.")
     ] = None,
+    detailed: Annotated[
+        int, typer.Option(metavar="N", help="Add diagnostics of the latest N runs.")
+    ] = 2,
+    miles: Miles = False,
     as_json: AsJson = False,
     **reading: Unpack[ReadOptions],
 ) -> None:
-    """Make one offline page of your own runs. Nothing is sent anywhere.
+    """Make one offline page of your fitness, zones, load and runs. Nothing is sent anywhere.
 
     Example: heartrelay report my-runs --model me.json --out runs.html
     """
@@ -42,6 +46,8 @@ def command(
             horizon=horizon,
             max_hr=max_hr,
             latest=latest,
+            detailed=detailed,
+            miles=miles,
             progress=progress,
             **reading,
         )

@@ -24,7 +24,7 @@ def command(
     Example: heartrelay trend me.json
     """
     import heartrelay
-    from heartrelay.reports.fitness import trend_in_words
+    from heartrelay.reports.personal.fitness import trend_in_words
     from heartrelay.reports.tables import write_csv
 
     refuse_overwrite(out, model)

@@ -9,3 +9,6 @@ RED = "#D55E00"
 PURPLE = "#CC79A7"
 GREY = "#7F7F7F"
 INK = "#222222"
+
+ZONE_TINTS = (f"{GREEN}59", f"{YELLOW}59", f"{ORANGE}80", f"{RED}B2")
+"""The hard zones deepen as well as redden, since pale orange and pale red look alike."""

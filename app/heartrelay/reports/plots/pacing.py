@@ -18,10 +18,10 @@ def plot_pacing(pacing: Pacing, units: Units, *, width: float = 9.0) -> Figure:
     along = route.distance_m / units.metres
     profile.fill_between(along, route.altitude_m, route.altitude_m.min(), color=GREY, alpha=0.4)
     profile.set(ylabel="Altitude (m)")
-    values = units.metres / splits.speed_mps if splits.power_w is None else splits.power_w
+    values = units.metres / splits.speed_mps / 60 if splits.power_w is None else splits.power_w
     effort.stairs(values, edges, baseline=None, color=INK, linewidth=1.3)
     if splits.power_w is None:
-        effort.yaxis.set_major_formatter(lambda seconds, _: clock(seconds))
+        effort.yaxis.set_major_formatter(lambda minutes, _: clock(60 * minutes))
         effort.set(ylabel=f"Pace (min/{units.name})", ylim=(1.05 * max(values), 0.95 * min(values)))
     else:
         effort.set(ylabel="Power (W)", ylim=(0, 1.15 * max(values)))

@@ -8,16 +8,21 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from heartrelay.api.segmenting import Segments
-from heartrelay.reports.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, YELLOW
+from heartrelay.reports.plots.colours import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    SKY,
+    ZONE_TINTS,
+)
 from heartrelay.reports.plots.style import new_figure, time_axis
 from heartrelay_client.recordings.pauses import spans_of_pauses
 from heartrelay_client.segment.terrain import without_spikes
 from heartrelay_client.segment.zones import ZONE_NAMES, zone_starts_bpm
 from heartrelay_shared.basics.arrays import Floats
 
-# The hard zones deepen as well as redden, since pale orange and pale red look alike.
-_SHADES = ((GREEN, 0.35), (YELLOW, 0.35), (ORANGE, 0.5), (RED, 0.7))
-_ZONE_COLOURS = {zone: to_rgba(*shade) for zone, shade in zip(ZONE_NAMES, _SHADES, strict=True)}
+_ZONE_COLOURS = dict(zip(ZONE_NAMES, map(to_rgba, ZONE_TINTS), strict=True))
 _NO_ZONE = to_rgba(SKY, 0.25)
 
 

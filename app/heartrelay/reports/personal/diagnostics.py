@@ -1,10 +1,9 @@
-"""One recording's part of the personal report."""
+"""How far one recording's readings can be trusted."""
 
 import base64
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,8 +20,10 @@ from heartrelay.reports.plots.noise import plot_noise_over_time
 from heartrelay.reports.plots.repairs import plot_repair
 from heartrelay.reports.plots.segments import plot_segments
 from heartrelay.reports.plots.style import render
+from heartrelay.reports.units import Units
 from heartrelay_client.data.runs import fingerprint
 from heartrelay_client.forecast.forecasts import Forecast
+from heartrelay_client.recordings.pauses import spans_of_pauses
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
@@ -33,24 +34,11 @@ WIDTH_IN, DPI = 4.8, 160
 FEWEST_FOR_NOISE = 60
 
 
-@dataclass(frozen=True)
-class Choices:
-    max_hr: float
-    model: Model | None
-    horizon: int
-
-
-@dataclass(frozen=True)
-class RunPart:
-    title: str
-    content: Html
-    seconds_in_zones: dict[str, float]
-
-
-def run_part(recording: Recording, choices: Choices) -> RunPart:
+def diagnostics_of(
+    recording: Recording, max_hr: float, model: Model | None, horizon: int, units: Units
+) -> Html:
     """A panel that this recording cannot give says why, and the others still appear."""
     cleaning = clean(recording)
-    model, horizon = choices.model, choices.horizon
     panels = [_panel("Cleaned readings", _cleaned(cleaning))]
     forecast = None
     if model:
@@ -63,25 +51,12 @@ def run_part(recording: Recording, choices: Choices) -> RunPart:
     if len(recording.rr_ms):
         with _or_why_not("Beat repair", panels) as show:
             show(_repaired(recording))
-    in_zones: dict[str, float] = {}
     with _or_why_not("Phases and zones", panels) as show:
         kept = np.where(cleaning.rejected, np.nan, recording.heart_rate_bpm)
-        segments = segment(replace(recording, heart_rate_bpm=kept), max_hr=choices.max_hr)
-        in_zones = segments.time_in_zones_s
-        show(_phases(segments))
+        segments = segment(replace(recording, heart_rate_bpm=kept), max_hr=max_hr)
+        show(_phases(segments, units))
     warnings = bullets(cleaning.warnings) if cleaning.warnings else ""
-    content = joined([warnings, tag("div", *panels, class_="panels")])
-    return RunPart(_title(recording), content, in_zones)
-
-
-def _title(recording: Recording) -> str:
-    facts = [
-        f"{recording.start:%Y-%m-%d %H:%M}" if recording.start else "",
-        PurePath(recording.source).name,
-        wording.clock(float(np.ptp(recording.elapsed_s))),
-        f"{recording.heart_rate_bpm[is_plausible(recording.heart_rate_bpm)].mean():.0f} bpm",
-    ]
-    return " · ".join(filter(None, facts))
+    return joined([warnings, tag("div", *panels, class_="panels")])
 
 
 def _panel(title: str, content: Html) -> Html:
@@ -109,16 +84,29 @@ def _cleaned(cleaning: Cleaning) -> Html:
     return joined([tag("p", text), _image(figure, "Readings, and the estimated heart rate")])
 
 
-def _phases(segments: Segments) -> Html:
-    columns = wording.phase_columns(segments)
-    figure = plot_segments(segments, width=WIDTH_IN, with_elbow=False)
+def _phases(segments: Segments, units: Units) -> Html:
+    run = segments.recording
+    bare = Recording.from_arrays(elapsed_s=run.elapsed_s)  # the list of runs has pace and altitude
+    figure = plot_segments(replace(segments, recording=bare), width=WIDTH_IN, with_elbow=False)
+    pauses = spans_of_pauses(run.elapsed_s)
+    rows = [(start, end - start, "", "pause", "") for start, end in pauses.tolist()]
+    for phase in segments.phases:
+        paused_s = np.diff(np.clip(pauses, phase.start_s, phase.end_s)).sum()
+        bpm = f"{phase.mean_heart_rate_bpm:.0f}" if phase.mean_heart_rate_bpm else ""
+        pace = units.pace(1000 / phase.pace_s_per_km) if phase.pace_s_per_km else ""
+        rows.append(
+            (phase.start_s, phase.end_s - phase.start_s - paused_s, bpm, phase.zone or "", pace)
+        )
+    cells = (
+        (wording.clock(at), wording.clock(length), *rest) for at, length, *rest in sorted(rows)
+    )
     return joined(
         [
             tag("p", wording.time_in_zones(segments.time_in_zones_s)),
-            _image(figure, "Heart rate, speed and altitude, coloured by each phase's zone"),
+            _image(figure, "Heart rate, coloured by each phase's zone, with pauses left white"),
             folded(
                 counted(len(segments.phases), "phase"),
-                table(list(columns), zip(*columns.values(), strict=True)),
+                table(("from", "for", "bpm", "zone", "pace"), cells),
             ),
         ]
     )

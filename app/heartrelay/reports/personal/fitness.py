@@ -47,7 +47,7 @@ def trend_chart(trend: Trend) -> Html:
         across = Axis("", days, labels)
     else:
         label = "Days since the first run" if trend.has_days else "Runs since the first"
-        across = Axis.spanning(label, trend.day, least_step=1)
+        across = Axis.up_to(label, trend.day[-1], least_step=1)
     bpm = np.concatenate([trend.run_bpm, trend.lower_bpm, trend.upper_bpm])
     sketch = Sketch(across, Axis.spanning("Heart rate (bpm)", bpm))
     sketch.band(trend.day, trend.lower_bpm, trend.upper_bpm, f"{SKY}55")
