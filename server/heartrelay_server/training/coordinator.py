@@ -99,6 +99,8 @@ class Coordinator:
         errors = (
             _held_out_errors(cohort, model) if training.holdout and not training.guarantee else ()
         )
+        # The result is published before the model is delivered, and counts that message too.
+        delivery = len(cohort.task(keep=wire.encode_model(model))) * len(cohort.members)
         lost = sorted((self.journal.left_out | trained.left_out).items())
         return Result(
             model,
@@ -110,7 +112,7 @@ class Coordinator:
             converged=trained.converged,
             log_evidence=trained.log_evidence,
             errors=errors,
-            bytes_to_each_device=cohort.bytes_sent / len(self.journal.enlisted),
+            bytes_to_each_device=(cohort.bytes_sent + delivery) / len(self.journal.enlisted),
             bytes_from_each_device=cohort.bytes_received / len(self.journal.enlisted),
             seconds=time.perf_counter() - self.started,
             objective=trained.objective,

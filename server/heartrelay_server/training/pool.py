@@ -1,7 +1,10 @@
 """Open contributions, each sent once, from which the server computes every sum itself."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +18,7 @@ from heartrelay_shared.queries.query import Query, StatisticsQuery, TrainingQuer
 
 BATCH = 128
 """People whose matrices fit in a core's cache together."""
+SHARD, MOST_THREADS = 4 * BATCH, 8
 
 Adder = Callable[[StatisticsQuery], Floats]
 Workers = Callable[[Floats], Adder]
@@ -37,7 +41,16 @@ def summed(query: StatisticsQuery, rows: Floats) -> Floats:
 
 
 def in_this_process(rows: Floats) -> Adder:
-    return lambda query: summed(query, rows)
+    """On every core, as NumPy lets go of the interpreter while it factorises."""
+    shards = [rows[start : start + SHARD] for start in range(0, len(rows), SHARD)]
+
+    def add(query: StatisticsQuery) -> Floats:
+        if len(shards) < 2:
+            return summed(query, rows)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as threads:
+            return np.sum(list(threads.map(partial(summed, query), shards)), axis=0)
+
+    return add
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from heartrelay_shared.inference.e_step import Moments
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.inference.slope import Point, Slope, joined, parts
 
-WIDEST_OPENING = 100.0
+WIDEST_OPENING = 30.0
 """After the vague prior, no variance stays above this many times the expected one."""
 NEAR = 0.1
 """Nats a person. Further from the top, the curvature changes too fast to learn from."""
@@ -33,17 +33,17 @@ class Ascent:
         self.best: Slope | None = None
         self.distance = math.inf
         """How far below the optimum `best` is estimated to be, in nats: the Newton decrement."""
-        self._spread, self._vague = spread, vague
+        self.spread, self._vague = spread, vague
         self._step: Floats | None = None
         self._secants: deque[tuple[Floats, Floats]] = deque(maxlen=REMEMBERED_STEPS)
         self._corrected = False
 
     def take(self, total: Moments, people: int) -> None:
         best, step = self.best, self._step
-        slope = Slope(self.trial, total, people, self._spread)
+        slope = Slope(self.trial, total, people, self.spread)
         if self._vague:
             self.best, self._vague = slope, False
-            self.trial = Point.at(_narrowed(slope.em_step(), self._spread))
+            self.trial = Point.at(_narrowed(slope.em_step(), self.spread))
             return
         # The objectives of two different groups do not compare.
         if best and step is not None and best.people == people:
@@ -69,14 +69,14 @@ class Ascent:
             self.distance = max(self.distance, float(slope.gradient @ step) / 2)
             longest = np.abs(np.linalg.eigvalsh(parts(step)[1])).max()
             step *= LONGEST_CORRECTED_STEP / max(longest, LONGEST_CORRECTED_STEP)
-        self._go(slope, _in_logarithms(step))
+        self._go(slope, _in_logarithms(step, slope.gradient))
 
     def _retreat(self, best: Slope, lower: Slope, step: Floats) -> None:
         rise = float(best.gradient @ step)
         if self._corrected:
             self._secants.clear()
             self._corrected = False
-            self._go(best, _in_logarithms(best.scored(best.gradient)))
+            self._go(best, _in_logarithms(best.scored(best.gradient), best.gradient))
         else:  # to the peak of the parabola through both ends of the step
             peak = rise / (2 * (abs(rise) + best.objective - lower.objective))
             self._go(best, max(peak, 0.1) * step)
@@ -96,12 +96,14 @@ class Ascent:
         return direction
 
 
-def _in_logarithms(step: Floats) -> Floats:
+def _in_logarithms(step: Floats, gradient: Floats) -> Floats:
     """Scoring is exact in the variances themselves, where a long step could make one negative."""
     shift, stretch, noise = parts(step)
     changes, axes = np.linalg.eigh(stretch)
     logs = np.log(np.maximum(1 + changes, MOST_SHRINKING))
-    return joined(shift, (axes * logs) @ axes.T, *np.clip(noise, -1, 1))
+    bent = joined(shift, (axes * logs) @ axes.T, *np.clip(noise, -1, 1))
+    straight = step / max(np.abs(changes).max() / 2, np.abs(noise).max() / 2, 1)
+    return bent if 2 * gradient @ bent > gradient @ straight else straight  # it must still climb
 
 
 def _narrowed(prior: NIG, spread: Floats) -> NIG:

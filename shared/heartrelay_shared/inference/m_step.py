@@ -1,8 +1,9 @@
 """The M-step of empirical Bayes (Fang et al., eq. 9), under weak hyperpriors for tiny studies.
 
-    ln p(Λ0, a0) = ½ ln|Λ0| − ½ tr(DΛ0) − λ a0
+    ln p(m0, Λ0, a0) = ½ ln|Λ0| − ½ tr(DΛ0) − ½ |R m0|² − λ a0
 
-D holds the squares of the regression's expected spreads, and counts as one more person.
+D holds the squares of the regression's expected spreads, and counts as one more person. R keeps a
+mean of which the rows tell next to nothing from growing without bound.
 """
 
 import math
@@ -15,14 +16,19 @@ from heartrelay_shared.inference.nig import NIG
 
 SHAPE_PENALTY = 0.25
 """λ. With one person it holds a0 near 2, where it would otherwise grow without bound."""
+MEAN_SPREADS = 50.0
+"""The standard deviation of each mean but the intercept's, in its expected spreads."""
 SMALLEST_NOISE_VARIANCE = 1e-8
 """Data with no noise at all would drive b0 to zero."""
 
 
 def maximised(prior: NIG, total: Moments, people: int, spread: Floats) -> NIG:
     """The next population prior, from moments about `prior` that are summed over `people`."""
-    shift = total.tau_d / total.tau
-    scatter = total.tau_d_d - total.tau * np.outer(shift, shift)
+    ridge, earlier = mean_root(spread) ** 2, prior.precision
+    pull = earlier @ total.tau_d - ridge * prior.mean
+    shift = np.linalg.solve(total.tau * earlier + np.diag(ridge), pull)
+    cross = np.outer(shift, total.tau_d)
+    scatter = total.tau_d_d - cross - cross.T + total.tau * np.outer(shift, shift)
     precision = np.linalg.inv((scatter + np.diag(spread**2)) / (people + 1))
     mean_tau = total.tau / people
     shape = gamma_shape(math.log(mean_tau) - (total.log_tau - SHAPE_PENALTY) / people)
@@ -31,8 +37,13 @@ def maximised(prior: NIG, total: Moments, people: int, spread: Floats) -> NIG:
 
 
 def log_hyperprior(prior: NIG, spread: Floats) -> float:
-    trace = np.sum((prior.root * spread) ** 2)
-    return float(np.log(prior.root.diagonal()).sum() - trace / 2 - SHAPE_PENALTY * prior.shape)
+    squares = np.sum((prior.root * spread) ** 2) + np.sum((prior.mean * mean_root(spread)) ** 2)
+    return float(np.log(prior.root.diagonal()).sum() - squares / 2 - SHAPE_PENALTY * prior.shape)
+
+
+def mean_root(spread: Floats) -> Floats:
+    """The diagonal of R."""
+    return np.append(0.0, 1 / (MEAN_SPREADS * spread[1:]))
 
 
 def gamma_shape(gap: float) -> float:

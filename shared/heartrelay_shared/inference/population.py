@@ -105,6 +105,8 @@ class PopulationFit:
             best, prior = ascent.best, (ascent.best.point if ascent.best else ascent.trial).prior
             priors.append(prior)
             information.append(
-                information_in(prior, best.total) if best else np.eye(len(prior.mean))
+                information_in(prior, best.total, ascent.spread)
+                if best
+                else np.eye(len(prior.mean))
             )
         return tuple(priors), tuple(information)

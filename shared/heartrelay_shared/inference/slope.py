@@ -17,12 +17,12 @@ from heartrelay_shared.inference.m_step import (
     SMALLEST_NOISE_VARIANCE,
     log_hyperprior,
     maximised,
+    mean_root,
 )
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.inference.triangular import qr_root
 
-LEAST_RELIABILITY = 1e-4
-"""Keeps the mean still in a direction of which no one's rows tell."""
+LEAST_RELIABILITY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +57,12 @@ class Slope:
         self.log_evidence = total.log_evidence
         self.objective = total.log_evidence + log_hyperprior(prior, spread)
         expected = (frame * spread) @ (frame * spread).T
+        anchor = np.linalg.inv(frame).T * mean_root(spread)
         by_tau = prior.rate * total.tau - people * prior.shape
         by_shape = people * (math.log(prior.rate) - digamma(prior.shape)) + total.log_tau
         at_floor = prior.noise_variance <= SMALLEST_NOISE_VARIANCE * (1 + 1e-9)
         self.gradient = joined(
-            frame @ total.tau_d,
+            frame @ total.tau_d - anchor @ (prior.mean * mean_root(spread)),
             (frame @ total.tau_d_d @ frame.T + expected - (people + 1) * identity) / 2,
             prior.shape * (by_shape - SHAPE_PENALTY) - by_tau,
             min(by_tau, 0) if at_floor else by_tau,
@@ -70,8 +71,13 @@ class Slope:
         doubt = 0 * identity if total.tau_covariance is None else total.tau_covariance / total.tau
         reliability, self._axes = np.linalg.eigh(identity - frame @ doubt @ frame.T)
         self._reliability = np.clip(reliability, LEAST_RELIABILITY, 1)
-        excess, axes = np.linalg.eigh(self._axes.T @ expected @ self._axes - identity)
-        self._squeeze = (axes * np.maximum(excess, 0)) @ axes.T
+        shrinking = _positive_part(-parts(self.gradient)[1])
+        self._squeeze = (
+            self._axes.T @ (_positive_part(expected - identity) + 2 * shrinking) @ self._axes
+        )
+        self._mean_information = (
+            total.tau * (self._axes * self._reliability) @ self._axes.T + anchor @ anchor.T
+        )
         of_noise = max(1 - prior.shape * total.inverse_shape / people, LEAST_RELIABILITY)
         of_shape = people * (prior.shape * zeta(2, prior.shape) - 1) * of_noise**2 + SHAPE_PENALTY
         self._noise_information = prior.shape * np.array([of_shape, people * of_noise])
@@ -93,13 +99,13 @@ class Slope:
         return NIG(mean, updated.root, updated.shape, updated.rate)
 
     def _mean_step(self, gradient: Floats) -> Floats:
-        return self._axes @ (gradient @ self._axes / (self.total.tau * self._reliability))
+        return np.linalg.solve(self._mean_information, gradient).astype(np.float64)
 
     def _spread_step(self, gradient: Floats) -> Floats:
         """Solve ½ (n W X W + X + C X P + P X C) = gradient, by conjugate gradients.
 
-        W holds the reliabilities, and C = I − W. P says how far the spread is squeezed below what
-        the hyperprior expects, which makes it resist any turn of the axes.
+        W holds the reliabilities, and C = I − W. P says how hard the spread is squeezed, by the
+        hyperprior from below and by the gradient from above, which resists any turn of its axes.
         """
         reliability, doubt = self._reliability, 1 - self._reliability[:, None]
         direct = (self.people * np.outer(reliability, reliability) + 1) / 2
@@ -128,3 +134,8 @@ def joined(shift: Floats, stretch: Floats, log_shape: float, log_tau: float) -> 
 def parts(step: Floats) -> tuple[Floats, Floats, Floats]:
     size = math.isqrt(len(step) - 2)
     return step[:size], step[size:-2].reshape(size, size), step[-2:]
+
+
+def _positive_part(matrix: Floats) -> Floats:
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * np.maximum(values, 0)) @ axes.T

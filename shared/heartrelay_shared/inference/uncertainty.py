@@ -14,6 +14,7 @@ import numpy as np
 
 from heartrelay_shared.basics.arrays import Floats, symmetric_from_upper, upper
 from heartrelay_shared.inference.e_step import Moments
+from heartrelay_shared.inference.m_step import mean_root
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.inference.people import People
 from heartrelay_shared.inference.triangular import inverse
@@ -25,13 +26,12 @@ LEAST_INFORMATION = 1e-8
 LARGEST_INFLUENCE = 1e6
 
 
-def information_in(prior: NIG, total: Moments) -> Floats:
-    """A, in the coordinates in which the prior's spread is one."""
+def information_in(prior: NIG, total: Moments, spread: Floats) -> Floats:
+    """A with the hyperprior's share, in the coordinates in which the prior's spread is one."""
     assert total.tau_covariance is not None
-    resolved = (
-        total.tau * np.eye(len(prior.mean)) - prior.root @ total.tau_covariance @ prior.root.T
-    )
-    amounts, axes = np.linalg.eigh(resolved)
+    unresolved = prior.root @ total.tau_covariance @ prior.root.T
+    anchor = inverse(prior.root).T * mean_root(spread)
+    amounts, axes = np.linalg.eigh(total.tau * np.eye(len(spread)) - unresolved + anchor @ anchor.T)
     return (axes * np.maximum(amounts, LEAST_INFORMATION * total.tau)) @ axes.T
 
 
