@@ -114,13 +114,13 @@ def main() -> None:
         "population_accuracy",
         "Fitting the population",
         "## Distance from the optimum",
-        f"The default model's objective, below that of {PLAIN_ROUNDS:,} rounds of plain EM, in nats "
-        "a person, for the worst of its five regressions. The rounds taken are in brackets. A "
+        f"The default model's objective, below that of {PLAIN_ROUNDS:,} rounds of plain EM, in "
+        "nats a person, for the worst of its five regressions. The rounds taken are in brackets. A "
         "negative figure is above plain EM.",
         table(("people", *ways), distances),
         "## Intervals",
-        f"How often the 95% interval of the average person holds the truth, over {FLEETS} fleets of "
-        f"each size and all {count} coefficients. In brackets are the lowest and highest "
+        f"How often the 95% interval of the average person holds the truth, over {FLEETS} fleets "
+        f"of each size and all {count} coefficients. In brackets are the lowest and highest "
         "coefficient's share, and how many coefficients lie between 92% and 98%. With "
         f"{FLEETS} fleets, chance alone moves a coefficient's share by up to 3 points.",
         table(("fleets", *(f"{size} people" for size in SIZES)), covered),

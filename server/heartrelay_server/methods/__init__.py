@@ -8,15 +8,15 @@ from heartrelay_server.methods.fedavg import fedavg
 from heartrelay_server.methods.noised import noised
 from heartrelay_server.methods.relay import pooled
 from heartrelay_server.methods.restraint import without_outliers
-from heartrelay_server.methods.source import Source, Trained
+from heartrelay_server.methods.source import SumSource, Trained
 from heartrelay_server.training.pool import Pool
 from heartrelay_shared.model.training import Training
 
-__all__ = ["Source", "Trained", "train"]
+__all__ = ["SumSource", "Trained", "train"]
 
 
 def train(
-    training: Training, source: Source, watch: Callable[[Trained], None] | None = None
+    training: Training, source: SumSource, watch: Callable[[Trained], None] | None = None
 ) -> Trained:
     """The same sums always give the same model. `watch` is given the model after each round."""
     if training.guarantee:

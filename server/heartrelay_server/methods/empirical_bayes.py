@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from heartrelay_server.methods.source import Source, Trained
+from heartrelay_server.methods.source import SumSource, Trained
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.inference.population import PopulationFit
 from heartrelay_shared.model.training import Training
@@ -12,7 +12,7 @@ from heartrelay_shared.queries.influence import Influence
 
 
 def empirical_bayes(
-    training: Training, source: Source, watch: Callable[[Trained], None] | None = None
+    training: Training, source: SumSource, watch: Callable[[Trained], None] | None = None
 ) -> Trained:
     spec, start, is_current = training.specification, training.start, source.is_up_to_date
     fit = PopulationFit(
@@ -23,7 +23,7 @@ def empirical_bayes(
         monte_carlo=training.e_step == "monte-carlo" and is_current,
     )
     while not fit.is_done:
-        query = Expectations(spec, fit.priors, fit.draws, training.seed, curvature=is_current)
+        query = Expectations(spec, fit.priors, fit.draws, training.seed, is_current, fit.settled)
         total = source.sum_of(query, needed=not fit.rounds)
         if not total.people:
             log.warning("training stops early, as %s", total.why)

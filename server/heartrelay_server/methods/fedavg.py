@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heartrelay_server.methods.source import Source, Trained
+from heartrelay_server.methods.source import SumSource, Trained
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.model.terms import Regression
@@ -13,7 +13,7 @@ CERTAINTY = 1e6
 """FedAvg gives a point, which a model file holds as a posterior with next to no spread."""
 
 
-def fedavg(training: Training, source: Source) -> Trained:
+def fedavg(training: Training, source: SumSource) -> Trained:
     query = LeastSquares(training.specification)
     total = source.sum_of(query)
     averages = map(_average, query.job.regressions, query.parts(total.terms))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from heartrelay_server.methods.source import Source, Trained
+from heartrelay_server.methods.source import SumSource, Trained
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.inference.noised_fit import NoisedFit, people_needed
@@ -15,7 +15,7 @@ from heartrelay_shared.queries.bounded import Bounded
 
 
 def noised(
-    training: Training, source: Source, watch: Callable[[Trained], None] | None = None
+    training: Training, source: SumSource, watch: Callable[[Trained], None] | None = None
 ) -> Trained:
     """A sum that fails has been paid for, so it is not asked again. The next one goes on."""
     spec, guarantee = training.specification, training.guarantee

@@ -3,7 +3,7 @@
 from collections import deque
 
 from heartrelay_server.methods.restraint import scaled_down
-from heartrelay_server.methods.source import Source, Trained
+from heartrelay_server.methods.source import SumSource, Trained
 from heartrelay_server.training.cohort import Cohort
 from heartrelay_server.training.journal import Step
 from heartrelay_server.training.pool import Pool
@@ -39,7 +39,7 @@ def pass_along(cohort: Cohort, progress: Progress) -> Trained:
     return Trained(posteriors, people)
 
 
-def pooled(training: Training, source: Source) -> Trained:
+def pooled(training: Training, source: SumSource) -> Trained:
     """The same posterior from one sum, since an update only ever adds to these."""
     query = NaturalParameters(training.specification)
     source, notes = scaled_down(query.job, source) if isinstance(source, Pool) else (source, ())

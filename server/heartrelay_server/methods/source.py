@@ -9,7 +9,7 @@ from heartrelay_shared.model.posteriors import Posteriors
 from heartrelay_shared.queries.query import Query
 
 
-class Source(Protocol):
+class SumSource(Protocol):
     """Of sums over people: a pool of open contributions, or devices that mask."""
 
     @property

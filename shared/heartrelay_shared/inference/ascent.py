@@ -26,11 +26,13 @@ MOST_SHRINKING = 0.1
 
 
 class Ascent:
-    """Ask about `trial`, and `take` the sums. `best` is the highest point that was asked about."""
+    """Ask about `trial`, and `take` the sums. `best` is the point that it climbs from."""
 
     def __init__(self, spread: Floats, start: NIG, *, vague: bool) -> None:
         self.trial = Point.at(start)
         self.best: Slope | None = None
+        self.highest: Slope | None = None
+        """That is `best` too, unless the leap from the vague prior has landed lower."""
         self.distance = math.inf
         """How far below the optimum `best` is estimated to be, in nats: the Newton decrement."""
         self.spread, self._vague = spread, vague
@@ -41,6 +43,9 @@ class Ascent:
     def take(self, total: Moments, people: int) -> None:
         best, step = self.best, self._step
         slope = Slope(self.trial, total, people, self.spread)
+        highest = self.highest
+        if not highest or highest.people != people or slope.objective >= highest.objective:
+            self.highest = slope
         if self._vague:
             self.best, self._vague = slope, False
             self.trial = Point.at(_narrowed(slope.em_step(), self.spread))

@@ -44,6 +44,9 @@ class PopulationFit:
         self._most_rounds, self._monte_carlo = rounds, monte_carlo
         self.distance = math.inf
         """The estimated distance to the optimum, in nats a person and regression."""
+        self.settled: frozenset[int] = frozenset()
+        """The regressions that are so near their optimum that this group's sums are of no use."""
+        self._people = 0
         self.log_evidence: list[float] = []
         self.objective: list[float] = []
         """After each round, the highest log evidence plus log hyperprior so far."""
@@ -83,14 +86,17 @@ class PopulationFit:
 
     def take(self, totals: Sequence[Moments], people: int) -> None:
         """If the group shrinks between rounds, the loop goes on to the smaller one's optimum."""
-        distances = []
-        for ascent, total in zip(self._ascents, totals, strict=True):
-            if total.log_evidence:  # or no one had rows for this regression
+        distances = {}
+        for index, (ascent, total) in enumerate(zip(self._ascents, totals, strict=True)):
+            # No evidence at all means that no one had rows for this regression.
+            if total.log_evidence and (index not in self.settled or people != self._people):
                 ascent.take(total, people)
-                is_blind = total.tau_covariance is None
-                distances.append(ascent.distance * (BLIND_MARGIN if is_blind else 1))
-        self.distance = float(np.mean(distances or [0])) / people
-        best = [ascent.best for ascent in self._ascents if ascent.best]
+            if ascent.best:
+                margin = BLIND_MARGIN if total.tau_covariance is None else 1
+                distances[index] = margin * ascent.distance / people
+        self.distance, self._people = float(np.mean([*distances.values()] or [0])), people
+        self.settled = frozenset(i for i, distance in distances.items() if distance < TOLERANCE / 2)
+        best = [ascent.highest for ascent in self._ascents if ascent.highest]
         self.log_evidence.append(sum(slope.log_evidence for slope in best))
         self.objective.append(sum(slope.objective for slope in best))
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.inference.e_step import Moments, e_step
@@ -22,11 +24,15 @@ class Expectations(StatisticsQuery):
     seed: int = 0
     curvature: bool = True
     """Whether it has the terms that speed the loop up, which release 0.1 does not know."""
+    unneeded: frozenset[int] = frozenset()
+    """Regressions whose terms the server may leave at zero. Devices are not told of them."""
 
     def part_length(self, size: int) -> int:
         return Moments.length(size, curvature=self.curvature)
 
     def part_terms(self, index: int, rows: Floats) -> Floats:
+        if index in self.unneeded:
+            return np.zeros(self.part_length(len(self.priors[index].mean)))
         total = e_step(self.priors[index], rows, self.draws, self.seed)
         return (total if self.curvature else replace(total, tau_covariance=None)).as_vector()
 

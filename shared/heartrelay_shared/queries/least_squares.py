@@ -5,7 +5,7 @@ import numpy as np
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import wire
-from heartrelay_shared.queries.query import Person, TrainingQuery
+from heartrelay_shared.queries.query import Respondent, TrainingQuery
 from heartrelay_shared.queries.scores import LARGEST_ERROR_BPM
 
 LARGEST_COEFFICIENT = 1e6
@@ -19,10 +19,10 @@ class LeastSquares(TrainingQuery):
     def part_length(self, size: int) -> int:
         return 2 + size
 
-    def terms(self, person: Person) -> Floats:
+    def terms(self, person: Respondent) -> Floats:
         return _as_terms(self.reply(person).estimates)
 
-    def reply(self, person: Person) -> pb.Reply:
+    def reply(self, person: Respondent) -> pb.Reply:
         estimates = pb.Estimates()
         for data in person.statistics:
             coefficients, variance = (

@@ -14,7 +14,7 @@ from heartrelay_shared.inference.triangular import cholesky_root
 from heartrelay_shared.link import wire
 from heartrelay_shared.model.posteriors import Posteriors
 from heartrelay_shared.model.spec import ModelSpec
-from heartrelay_shared.queries.query import Person, StatisticsQuery
+from heartrelay_shared.queries.query import Respondent, StatisticsQuery
 from heartrelay_shared.queries.scores import LARGEST_ERROR_BPM, MOST_ROWS
 
 LARGEST_INPUT, LARGEST_TARGET = 1e4, 2e3
@@ -37,7 +37,7 @@ class NaturalParameters(StatisticsQuery):
     def part_terms(self, index: int, rows: Floats) -> Floats:
         return rows.sum(axis=0)
 
-    def reply(self, person: Person) -> pb.Reply:
+    def reply(self, person: Respondent) -> pb.Reply:
         pairs = zip(self.priors, person.statistics, strict=True)
         posteriors = tuple(prior.updated(data) for prior, data in pairs)
         return pb.Reply(posteriors=wire.encode_posteriors(posteriors))

@@ -71,7 +71,7 @@ class Query(ABC, Generic[Job, Subject]):
         return query.from_content(getattr(question, kind), job)
 
 
-class Person(Protocol):
+class Respondent(Protocol):
     """What a training may use of someone's runs."""
 
     @property
@@ -80,7 +80,7 @@ class Person(Protocol):
     def errors(self, model: Model) -> pb.Errors: ...
 
 
-class TrainingQuery(Query[ModelSpec, Person]):
+class TrainingQuery(Query[ModelSpec, Respondent]):
     """Its terms are those of each regression, end to end, unless it says otherwise."""
 
     def part_length(self, size: int) -> int:
@@ -107,7 +107,7 @@ class StatisticsQuery(TrainingQuery):
         parts = by_regression(rows, self.job, packed_length)
         return np.concatenate([self.part_terms(index, part) for index, part in enumerate(parts)])
 
-    def terms(self, person: Person) -> Floats:
+    def terms(self, person: Respondent) -> Floats:
         return self.summed(np.concatenate([packed(data) for data in person.statistics])[None])
 
 

@@ -10,7 +10,7 @@ from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import wire
 from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.trained import Model
-from heartrelay_shared.queries.query import Person, TrainingQuery
+from heartrelay_shared.queries.query import Respondent, TrainingQuery
 
 MOST_ROWS = 1e8
 """Three years of running, at a row a second."""
@@ -80,10 +80,10 @@ class Score(TrainingQuery):
     def length(self) -> int:
         return len(self.job.scored_horizons) * len(ErrorSums._fields)
 
-    def terms(self, person: Person) -> Floats:
+    def terms(self, person: Respondent) -> Floats:
         return _as_terms(person.errors(self.model))
 
-    def reply(self, person: Person) -> pb.Reply:
+    def reply(self, person: Respondent) -> pb.Reply:
         return pb.Reply(errors=person.errors(self.model))
 
     def read(self, reply: pb.Reply) -> Floats:
