@@ -74,6 +74,8 @@ def command(
         min_parties=min_parties,
         max_coefficients=max_coefficients,
         masked_only=masked_only,
+        columns=allow_column or (),
+        presets_only=presets_only,
         max_epsilon=max_epsilon,
         max_delta=max_delta,
     )
