@@ -49,6 +49,13 @@ def command(
     max_delta: Annotated[
         float, typer.Option(help="With --max-epsilon, refuse a training with a larger δ.")
     ] = Policy.max_delta,
+    allow_column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADER", help="Let the study's model read this further column."),
+    ] = None,
+    presets_only: Annotated[
+        bool, typer.Option("--presets-only", help="Refuse a model with terms of the study's own.")
+    ] = False,
     address: OtherWay = None,
     wait: Annotated[
         float | None,
