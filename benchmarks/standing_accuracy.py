@@ -1,0 +1,96 @@
+"""Fifty devices that visit one at a time, and how good the first masked rounds are."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import heartrelay
+from benchmarks.harness import publish, real_data, table
+from benchmarks.kills import difference
+from benchmarks.weeks import trial
+
+PEOPLE, KILLS = 50, 5
+TRAININGS: dict[str, dict[str, Any]] = {
+    "eb, open": {},
+    "relay, masked": {"secure": True, "method": "relay"},
+    "eb, masked": {"secure": True, "clean": "iqr", "model": "arx"},
+}
+EVENTS = ("visits", "server kills", "device kills", "new runs", "withdrawals")
+PATTERNS = ("daily", "weekdays:0.8", "0.3", "weekly")
+
+
+def weeks() -> str:
+    rows = []
+    for seed, (name, training) in enumerate(TRAININGS.items()):
+        with tempfile.TemporaryDirectory() as scratch:
+            outcome = trial(Path(scratch), seed, PEOPLE, KILLS, **training)
+        published, expected = outcome.published, outcome.expected
+        assert published["people"] == list(expected.people)
+        each = len(expected.people) * len(expected.model.posteriors)
+        gap = expected.objective and abs(published["objective"][-1] - expected.objective[-1]) / each
+        rows.append(
+            (
+                name + ", ARX" * ("model" in training),
+                *(f"{outcome.events[event]:,}" for event in EVENTS),
+                f"{difference(outcome.model, expected.model):.0e}",
+                f"{gap:.0e}" if expected.objective else "",
+                f"{outcome.traces_before} → {outcome.traces_after}",
+            )
+        )
+        print(rows[-1])
+    columns = ("largest relative difference", "nats a person and regression", "traces of leavers")
+    return table(("training", *EVENTS, *columns), rows)
+
+
+def first_rounds() -> str:
+    rows = []
+    for rounds in (1, 2, 3, 50):
+        result = heartrelay.simulate(real_data("fleet"), secure=True, rounds=rounds)
+        errors = [f"{math.sqrt(errors.by_person):.2f}" for errors in result.errors]
+        rows.append((f"{result.rounds}" + ", converged" * result.converged, *errors))
+    rows.append(("baseline", *(f"{math.sqrt(e.baseline_by_person):.2f}" for e in result.errors)))
+    horizons = [f"{e.horizon_s} s ahead" if e.horizon_s else "whole run" for e in result.errors]
+    return table(("masked rounds", *horizons), rows)
+
+
+def days() -> str:
+    fleet, rows = heartrelay.SyntheticFleet(PEOPLE, runs=1, minutes=5), []
+    for pattern in PATTERNS:
+        found = heartrelay.simulate(
+            fleet, availability=pattern, model="arx", clean="none"
+        ).timetable
+        assert found
+        spans = found.open_days, found.masked_days, found.masked_days_a_round
+        rows.append((f"`{pattern}`", *("over 365" if d is None else f"{d:.1f}" for d in spans)))
+    return table(
+        ("availability", "first open model", "first masked model", "a further round"), rows
+    )
+
+
+def main() -> None:
+    publish(
+        "standing_accuracy",
+        "A standing study through kills, new runs and withdrawals",
+        f"{PEOPLE} synthetic devices visit one at a time, in a seeded order. The server is a "
+        "process that gets SIGKILL in the middle of visits, and so do devices. Owners and the "
+        "operator withdraw in turn. At the end everyone who remains visits until nothing is due, and "
+        "the published model is compared with `simulate` on their final runs. Masked `eb` goes on "
+        "from its last model when runs arrive, so it reaches the same optimum by another path.",
+        "The traces of a leaver are their name and 24-byte pieces of their key, certificate and "
+        "stored answers. They are counted in the files of the study's folder just before each "
+        "withdrawal, and at the end.",
+        weeks(),
+        "## The first masked rounds",
+        "Held-out RMS error in bpm, by person, on the real runners of `fleet`, starting from no "
+        "earlier model. Forecasts use heart rate up to the horizon before, and effort up to the "
+        "moment itself. The baseline is the last reading or, for a whole run, the person's mean.",
+        first_rounds(),
+        "## Days until a model",
+        f"From `simulate --availability` with {PEOPLE} devices, of which the first model needs half.",
+        days(),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The first release, as a device, as a server, and as what it has left on the disk."""
+
+import json
+import shutil
+
+import pytest
+
+import heartrelay
+from benchmarks.kills import difference
+from tests.study.local import until
+from tests.study.test_standing import model_of
+
+FLAGS = ("--model=arx", "--clean=iqr")
+
+
+def ends(process, status=0):
+    output, _ = process.communicate(timeout=120)
+    assert process.returncode == status, output
+    return output
+
+
+def test_a_released_study_carries_on_as_a_standing_one(study, released):
+    old, upgraded, new = study.names[:3]
+    shutil.rmtree(study.folder)
+    ends(released("study", "init", study.folder, "--address", study.address))
+    invitations = {name: study.root / f"{name}.invite" for name in (old, upgraded)}
+    for name, path in invitations.items():
+        ends(released("study", "invite", study.folder, name, "--out", path))
+    server = released("serve", study.folder, "--devices=2", *FLAGS, "--rounds=2", "--out=unused")
+    joins = [released("join", path, study.fleet / name) for name, path in invitations.items()]
+    for process in (server, *joins):
+        ends(process)
+    assert json.loads((study.state(upgraded) / "device.json").read_text())["format"] == 1
+
+    with study.standing(3):
+        waiting = released("join", invitations[old], study.fleet / old)
+        until(lambda: heartrelay.study_status(study.folder).devices[0].people)
+        assert not study.visit(new) and study.visit(upgraded)[upgraded].people == 3
+        ends(waiting)
+    assert heartrelay.load_model(study.state(old) / "model.json").people == 3
+    assert difference(model_of(study), study.simulated([old, upgraded, new]).model) < 1e-9
+    assert heartrelay.study_status(study.folder).training.number == 2
+
+
+def test_a_released_device_is_told_to_upgrade_for_what_it_cannot_do(study, released):
+    masked, stated = study.names[:2]
+    with study.standing(3, secure=True):
+        told = released("join", study.invitation(masked), study.fleet / masked)
+        heartrelay.describe_study(study.folder, title="Hills")
+        for process in (told, released("join", study.invitation(stated), study.fleet / stated)):
+            assert "upgrade heartrelay" in ends(process, 1)
+
+
+def test_a_device_takes_part_at_a_released_server(study, released):
+    name = study.names[0]
+    shutil.rmtree(study.folder)
+    ends(released("study", "init", study.folder, "--address", study.address))
+    ends(released("study", "invite", study.folder, name, "--out", study.root / f"{name}.invite"))
+    server = released("serve", study.folder, "--devices=2", *FLAGS, "--wait=3", "--rounds=2")
+    assert study.join(name).result(120)[name].people == 1
+    ends(server)
+    with pytest.raises(heartrelay.StudyError, match="has not yet erased"):
+        heartrelay.leave(study.invitation(name), wait_s=0)
