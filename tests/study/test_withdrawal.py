@@ -12,6 +12,7 @@ from heartrelay_server.study import erasure
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.standing import open_fit
 from heartrelay_server.study.store import opened_store
+from tests.study.local import until
 from tests.study.test_standing import model_of
 
 
@@ -81,6 +82,18 @@ def test_leaving_while_the_server_is_away_is_finished_by_the_next_visit(study):
         study.visit(gone)
     assert study.published()["people"] == [other]
     assert study.sent(gone)[-1]["message"] == "Withdrawal"
+
+
+def test_leave_ends_a_join_that_is_running_or_takes_one_person_out_of_it(study):
+    study.invitation("clinic", participants=4)
+    with study.standing(1):
+        staying = study.join("clinic", study.fleet, site=True)
+        until(lambda: len(list(study.state("clinic").glob("personal/*"))) == 4)
+        heartrelay.leave(study.invitation("clinic"), participant=study.names[0])
+        kept = study.state("clinic") / f"personal/{study.names[1]}.json"
+        until(lambda: heartrelay.load_model(kept).people == 3)
+        heartrelay.leave(study.invitation("clinic"))
+        assert staying.exception(60) is None and not study.states()
 
 
 def test_withdrawing_with_the_server_down_takes_the_model_down_too(study):

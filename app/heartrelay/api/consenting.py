@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from heartrelay_client.device.joining.consent import Consent
 from heartrelay_client.device.joining.dialler import VISIT_WAIT_S, Dialler
 from heartrelay_client.device.joining.leaving import decide_to_leave, tell_the_server
-from heartrelay_client.device.joining.state import opened_state, state_folder
+from heartrelay_client.device.joining.state import state_folder
 from heartrelay_shared.basics.arguments import require_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
@@ -103,11 +103,9 @@ def leave(
     invited, folder = load_invitation(invitation), state_folder(invitation, state)
     require_seconds("wait", wait_s)
     dialled = None if address is None else Address.parse(address)
-    if not folder.is_dir():
-        raise InputError(f"{folder}: does not exist; if `join` was given a --state, give the same")
-    with opened_state(folder, invited) as device:
-        decide_to_leave(device, participant)
-        tell_the_server(Dialler(invited, device, dialled, wait_s))
+    tell_the_server(
+        Dialler(invited, decide_to_leave(folder, invited, participant), dialled, wait_s)
+    )
 
 
 def introduce(invited: Invitation) -> None:

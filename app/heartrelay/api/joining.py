@@ -15,6 +15,7 @@ from heartrelay_client.data.person import Files
 from heartrelay_client.device.joining.attendance import Attendance
 from heartrelay_client.device.joining.changes import Versions, watcher
 from heartrelay_client.device.joining.consent import Consent
+from heartrelay_client.device.joining.departure import departure_in
 from heartrelay_client.device.joining.dialler import VISIT_WAIT_S, Dialler
 from heartrelay_client.device.joining.household import Household, Member
 from heartrelay_client.device.joining.leaving import tell_the_server
@@ -159,6 +160,7 @@ class _Home:
     ) -> tuple[Household, Callable[[], bool]]:
         has_changed, sources = watcher(self.data), self.sources()
         numbers = device.numbers_for(list(sources)) if self.site else {self.name: 0}
+        gone = departure_in(device.folder).people
         members = {
             number: Member(
                 name,
@@ -167,7 +169,7 @@ class _Home:
                 partial(versions.of, sources[name].path),
             )
             for name, number in numbers.items()
-            if number not in device.saved.people_left
+            if number not in gone
         }
         if not members:
             raise StudyError(f"everyone in {self.data} has left the study")

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 import grpc
 
 from heartrelay_client.device.joining.consent import Consent, NeedsApproval
+from heartrelay_client.device.joining.departure import departure_in
 from heartrelay_client.device.joining.desk import Desk
 from heartrelay_client.device.joining.dialler import Dialler, Unreachable
 from heartrelay_client.device.joining.household import Household
+from heartrelay_client.device.joining.leaving import tell_over
 from heartrelay_client.device.joining.news import take_in
 from heartrelay_client.device.joining.stream import Stream
 from heartrelay_shared.basics.errors import StudyError
@@ -27,6 +29,10 @@ LINGER_S = 10.0
 PATIENCES, SHORTEST_WAIT_S = 10, 45.0
 """A device that loses its training waits this many times as long as the server waits for it."""
 HOW_TO_APPROVE = "`heartrelay consent INVITE` shows it, and with --approve agrees to it"
+
+
+class _HasLeft(Exception):
+    """The stream is given up, and the next is for those who remain."""
 
 
 @dataclass
@@ -65,9 +71,17 @@ class Attendance:
                         f"{error}\nThe training has most likely ended without this device."
                     ) from None
                 raise
+            except StudyError:
+                if not self.dialler.state.has_left:  # else the server's refusal is as expected
+                    raise
+        if self.dialler.state.has_left:
+            log.info("This device has left the study.")
 
     def _attend(self, channel: grpc.Channel) -> bool:
-        if self._is_stale:
+        tell_over(channel, self.dialler)
+        if self.dialler.state.has_left:
+            return True
+        if self._is_stale or self._someone_has_left():
             self.household, self._has_changed = self.gather()
             self._is_stale = False
         numbers = self.household.numbers
@@ -76,6 +90,8 @@ class Attendance:
         stream = Stream(hello, self._desk, self._should_hang_up)
         try:
             return self._follow(stream, channel)
+        except _HasLeft:
+            return False
         except NeedsApproval as error:
             if self.once:
                 raise NeedsApproval(f"{error}\n{HOW_TO_APPROVE}") from None
@@ -149,6 +165,8 @@ class Attendance:
     def _answer(self, request: pb.Request) -> pb.Answer:
         """On the desk's thread. Each task is held against the consent, whatever was announced."""
         task, household = task_in(request), self.household
+        if self._someone_has_left():
+            raise _HasLeft
         if task.WhichOneof("action"):
             self.consent.require(plan_behind(task, self._plan))
         if not self.is_standing:
@@ -172,4 +190,10 @@ class Attendance:
     def _should_hang_up(self) -> bool:
         """New runs are announced as any others are, by a new visit."""
         self._is_stale |= self.is_standing and not self.once and self._has_changed()
-        return self._is_stale or self.dialler.stop.is_set()
+        return self._is_stale or self._someone_has_left() or self.dialler.stop.is_set()
+
+    def _someone_has_left(self) -> bool:
+        """By a `leave` beside this process."""
+        state = self.dialler.state
+        departure = departure_in(state.folder)
+        return state.has_left or not self.household.members.keys().isdisjoint(departure.people)

@@ -4,12 +4,12 @@ import json
 from base64 import b64decode, b64encode
 from pathlib import Path
 
+from heartrelay_client.device.joining.state import MEMORY_FOLDER
 from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.basics.json_files import opened_json
 from heartrelay_shared.link import flower
 
 FORMAT = 1
-MEMORY_FOLDER = "masking"
 
 
 class Memory:

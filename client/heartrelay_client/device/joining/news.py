@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from heartrelay_client.device.joining.departure import departure_in
 from heartrelay_client.device.joining.dialler import Dialler
 from heartrelay_client.device.joining.household import Household
 from heartrelay_shared.basics.errors import InputError
@@ -27,7 +28,7 @@ def take_in(welcome: pb.Welcome, dialler: Dialler, household: Household) -> None
     names = {number: member.name for number, member in household.members.items()}
     if withdrawn := names.keys() & set(welcome.withdrawn):
         log.warning("the operator has withdrawn %s", ", ".join(names[n] for n in sorted(withdrawn)))
-        state.update(people_left=sorted({*state.saved.people_left, *withdrawn}))
+        departure_in(state.folder).with_people(withdrawn).save(state.folder)
         household.dismiss(withdrawn)
     waiting = names.keys() & set(welcome.over_limit)
     if waiting - household.without_a_place:

@@ -34,9 +34,11 @@ def log_sent(
     # The standard library takes longer to write a posterior's numbers than we to compute them.
     line = orjson.dumps(entry | described(message, participant), option=orjson.OPT_APPEND_NEWLINE)
     with _WRITING, open(folder / LOG_FILE, "a+b", buffering=0, opener=_private) as file:
-        end = _end_of_whole_lines(file)
+        size = file.seek(0, os.SEEK_END)
+        end = _end_of_whole_lines(file, size)
         try:
-            file.truncate(end)
+            if end < size:
+                file.truncate(end)
             while line:
                 line = line[file.write(line) :]
         except OSError as error:
@@ -44,9 +46,9 @@ def log_sent(
             raise OSError(error.errno, error.strerror, file.name) from None
 
 
-def _end_of_whole_lines(file: io.FileIO) -> int:
+def _end_of_whole_lines(file: io.FileIO, end: int) -> int:
     """A crash may have left half a line, whose message then never left."""
-    end, stride = file.seek(0, os.SEEK_END), 1
+    stride = 1
     while end:
         start = file.seek(max(0, end - stride))
         if (place := file.read(end - start).rfind(b"\n")) >= 0:

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from heartrelay_client.device.joining.departure import departure_in
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike, make_private_folder, write_atomically
 from heartrelay_shared.basics.json_files import opened_json
@@ -16,6 +17,7 @@ from heartrelay_shared.link.invitation import Invitation
 
 FORMAT = 2
 STATE_FILE, KEY_FILE = "device.json", "device.key"
+MEMORY_FOLDER = "masking"
 
 
 @dataclass
@@ -28,11 +30,6 @@ class Saved:
     participants: dict[str, int] = field(default_factory=dict)
     addresses: list[str] = field(default_factory=list)
     """Where the server has said that it is, and where it last was."""
-    left: str | None = None
-    """The serial number of the invitation that the owner has withdrawn from."""
-    people_left: list[int] = field(default_factory=list)
-    owes_withdrawal: bool = False
-    """Whether the server has yet to hear of either."""
     model: int = 0
     """The number of a standing study's latest model, as of the last visit."""
     editions: dict[str, str] = field(default_factory=dict)
@@ -42,7 +39,7 @@ class Saved:
 class DeviceState:
     def __init__(self, folder: Path, invitation: Invitation) -> None:
         self.folder = folder
-        self._ticket_serial = keys.serial_of(invitation.ticket.certificate)
+        self.ticket_serial = keys.serial_of(invitation.ticket.certificate)
         self.saved = self._load(invitation)
         if not (folder / KEY_FILE).exists() and self.saved.certificate is None:
             write_atomically(folder / KEY_FILE, keys.new_key(), private=True)
@@ -60,17 +57,16 @@ class DeviceState:
     @property
     def identity(self) -> keys.Identity | None:
         """None until this very invitation has been used."""
-        if self.saved.certificate is None or self.saved.ticket_serial != self._ticket_serial:
+        if self.saved.certificate is None or self.saved.ticket_serial != self.ticket_serial:
             return None
         return keys.Identity(self.key, self.saved.certificate)
 
     @property
     def has_left(self) -> bool:
-        """A new invitation lets the owner join again."""
-        return self.saved.left == self._ticket_serial
+        return departure_in(self.folder).invitation == self.ticket_serial
 
     def admit(self, certificate: str) -> None:
-        self.saved.ticket_serial, self.saved.certificate = self._ticket_serial, certificate
+        self.saved.ticket_serial, self.saved.certificate = self.ticket_serial, certificate
         self._save()
 
     def renew(self, authority: str, certificate: str) -> None:
@@ -82,9 +78,6 @@ class DeviceState:
         ):
             raise ValueError("its authority has another key")
         self.update(authority=authority, certificate=certificate)
-
-    def leave(self) -> None:
-        self.update(left=self._ticket_serial, owes_withdrawal=True)
 
     def update(self, **values: Any) -> None:
         if (changed := replace(self.saved, **values)) != self.saved:
@@ -138,5 +131,5 @@ def opened_state(folder: Path, invitation: Invitation) -> Iterator[DeviceState]:
         raise InputError(
             f"{folder}: cannot be made a folder: {error.strerror}; choose another --state"
         ) from error
-    with sole_use(folder, "is in use by another `heartrelay join`; stop that first"):
+    with sole_use(folder, "is in use by another `heartrelay join`"):
         yield DeviceState(folder, invitation)
