@@ -74,7 +74,7 @@ def main() -> None:
         "A standing study through kills, new runs and withdrawals",
         f"{PEOPLE} synthetic devices visit one at a time, in a seeded order. The server is a "
         "process that gets SIGKILL in the middle of visits, and so do devices. Owners and the "
-        "operator withdraw in turn. At the end everyone who remains visits until nothing is due, and "
+        "operator withdraw in turn. At the end those who remain visit until nothing is due, and "
         "the published model is compared with `simulate` on their final runs. Masked `eb` goes on "
         "from its last model when runs arrive, so it reaches the same optimum by another path.",
         "The traces of a leaver are their name and 24-byte pieces of their key, certificate and "
@@ -87,7 +87,7 @@ def main() -> None:
         "moment itself. The baseline is the last reading or, for a whole run, the person's mean.",
         first_rounds(),
         "## Days until a model",
-        f"From `simulate --availability` with {PEOPLE} devices, of which the first model needs half.",
+        f"From `simulate --availability` with {PEOPLE} devices. The first model needs half.",
         days(),
     )
 

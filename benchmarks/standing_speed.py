@@ -101,6 +101,7 @@ def await_rest(server: "subprocess.Popen[bytes]") -> None:
     """Until it has had next to nothing to do for longer than it ever pauses between two fits."""
     spent = [server_cpu_seconds(server)]
     while len(spent) < 12 or spent[-1] - spent[-12] > 0.6:
+        assert server.poll() is None, "the server has stopped"
         time.sleep(1)
         spent.append(server_cpu_seconds(server))
 
@@ -140,7 +141,7 @@ def main() -> None:
         heartrelay.init_study(folder / "study", address=address)
         fleet = Fleet(folder / "study", address)
         command = [*HEARTRELAY, "serve", "study", "--standing", f"--devices={ENROLLED}"]
-        with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as server:
+        with subprocess.Popen(command, cwd=folder) as server:
             try:
                 rows = rates(folder, fleet, server)
                 heartrelay.invite(folder / "study", "runner", out=folder / "invite")
@@ -164,7 +165,7 @@ def main() -> None:
         "Visits to a standing study",
         f"`serve --standing` runs the default model with open sums, and has {ENROLLED:,} enrolled "
         f"devices. Another process on the same machine visits as {AT_ONCE} of them at a time, each "
-        f"over a new connection with mutual TLS, and answers from {DISTINCT_PEOPLE} synthetic people.",
+        f"over a new connection with mutual TLS, answering as {DISTINCT_PEOPLE} synthetic people.",
         table(("each visit", "visits", "visits a second", "server's CPU a visit (ms)"), rows),
         f"A real runner with {len(list(runs.iterdir()))} files then joins that study. Each time is "
         "that of the whole command, from the start of Python.",
