@@ -1,12 +1,9 @@
-"""The processes of the fleet benchmark. Each prints its figures as JSON."""
+"""The processes of the fleet benchmark."""
 
 import asyncio
-import json
 import resource
-import statistics
-import sys
-import time
-from itertools import cycle, pairwise
+from copy import deepcopy
+from itertools import cycle
 from pathlib import Path
 from typing import Any, cast
 
@@ -28,50 +25,26 @@ from heartrelay_shared.link.invitation import load_invitation
 from heartrelay_shared.link.wire import PROTOCOL
 from heartrelay_shared.model.training import Training
 
-DISTINCT_PEOPLE = 50
-
-
-class StepTimer:
-    """A progress report that notes when each round or hop starts."""
-
-    def __init__(self) -> None:
-        self.starts: list[float] = []
-
-    def __call__(self, task: str, done: int, total: int) -> None:
-        if task in ("Empirical Bayes", "Relay"):
-            self.starts.append(time.perf_counter())
-
-    def report(self) -> None:
-        seconds = statistics.median(end - start for start, end in pairwise(self.starts))
-        status = Path("/proc/self/status").read_text()
-        print(json.dumps({"seconds": seconds, "megabytes": peak_megabytes(status)}))
-
-
-def peak_megabytes(status: str) -> float:
-    """From Linux's /proc/PID/status, which unlike getrusage leaves out the parent's memory."""
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+DISTINCT_PEOPLE = 300
 
 
 def cleaned_people(training: Training) -> list[Ready]:
-    """A round costs the same whatever the data, so a few people stand for many."""
+    """These stand for everyone, as making up a large fleet would take most of the time."""
     fleet = SyntheticFleet(DISTINCT_PEOPLE, runs=3, minutes=15)
     people = (SyntheticPerson(fleet, person) for person in range(fleet.people))
     return [Ready(person.summary(training.specification, 0)) for person in people]
 
 
 def in_process(devices: int, options: dict[str, Any]) -> None:
-    training, timer = Training.from_options(**options), StepTimer()
+    training = Training.from_options(**options)
     sources = zip(range(devices), cycle(cleaned_people(training)))
-    participants = {str(number): Participant(source) for number, source in sources}
-    run_in_process(Coordinator(training=training, progress=timer), participants)
-    timer.report()
+    participants = {str(number): Participant(deepcopy(source)) for number, source in sources}
+    run_in_process(Coordinator(training=training), participants)
 
 
 def server(devices: int, options: dict[str, Any]) -> None:
-    timer = StepTimer()
-    result = heartrelay.serve("study", devices=devices, progress=timer, **options)
+    result = heartrelay.serve("study", devices=devices, **options)
     assert len(result.people) == devices, result.left_out
-    timer.report()
 
 
 def dial_in(devices: int, options: dict[str, Any]) -> None:
@@ -110,8 +83,3 @@ async def _take_part(number: int, source: Ready, door: asyncio.Semaphore) -> Non
                 reply = Reply.FromString(household.answer(frame.request))
                 answer = pb.Answer(request_id=frame.request.request_id, reply=reply)
                 await call.write(pb.DeviceFrame(answer=answer))
-
-
-if __name__ == "__main__":
-    role = {"in-process": in_process, "server": server, "dial-in": dial_in}[sys.argv[1]]
-    role(int(sys.argv[2]), json.loads(sys.argv[3]))

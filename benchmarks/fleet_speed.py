@@ -1,4 +1,4 @@
-"""How training scales, and our gRPC Grid beside stock Flower. Linux only."""
+"""Whole trainings beside release 0.1, and our gRPC Grid beside stock Flower. Linux only."""
 
 import json
 import os
@@ -14,14 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import heartrelay
-from benchmarks.fleet_roles import peak_megabytes
-from benchmarks.harness import HEARTRELAY, ROOT, publish, table, verdict
+from benchmarks.fleet_timer import peak_megabytes
+from benchmarks.harness import HEARTRELAY, ROOT, publish, table, unpacked_release
 from benchmarks.manual import blocks
 from heartrelay.api.demonstrating import free_loopback_address
 
-MODELS = ("arx", "response")
 COMMON: dict[str, Any] = {"clean": "iqr", "noise": "iid", "holdout": 0}
-Row = tuple[str, str, str, str]
+Figures = dict[str, float]
 
 
 @contextmanager
@@ -30,35 +29,42 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
-def role(name: str, devices: int, folder: Path, **options: Any) -> "subprocess.Popen[bytes]":
-    arguments = ["benchmarks.fleet_roles", name, str(devices), json.dumps(COMMON | options)]
+def role(
+    name: str, devices: int, folder: Path, code: Path, **options: Any
+) -> "subprocess.Popen[bytes]":
+    """`code` is this checkout, or the release."""
+    rooms = [code, *(code / room for room in ("app", "client", "server", "shared"))]
+    arguments = [name, str(devices), json.dumps(COMMON | options)]
     return subprocess.Popen(
-        [sys.executable, "-m", *arguments],
+        [sys.executable, "-P", ROOT / "benchmarks/fleet_timer.py", *arguments],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        env=os.environ
+        | {"PYTHONPATH": os.pathsep.join(map(str, rooms)), "OPENBLAS_NUM_THREADS": "1"},
         stdout=subprocess.PIPE,
     )
 
 
-def in_process(devices: int, **options: Any) -> dict[str, float]:
-    return json.loads(role("in-process", devices, ROOT, **options).communicate()[0])
+def figures_of(process: "subprocess.Popen[bytes]") -> Figures:
+    return json.loads(process.communicate()[0].splitlines()[0])
 
 
-def over_grpc(devices: int, **options: Any) -> dict[str, float]:
+def in_process(devices: int, code: Path = ROOT) -> Figures:
+    return figures_of(role("in_process", devices, ROOT, code))
+
+
+def over_grpc(devices: int, code: Path = ROOT, **options: Any) -> Figures:
     with scratch_folder() as folder:
-        heartrelay.init_study(folder / "study", address=free_loopback_address())
-        for number in range(devices):
-            heartrelay.invite(folder / "study", str(number), out=folder / f"{number}.invite")
-        server = role("server", devices, folder, **options)
-        if role("dial-in", devices, folder, **options).wait():
+        role("invite", devices, folder, code).wait()
+        server = role("server", devices, folder, code, **options)
+        if role("dial_in", devices, folder, code, **options).wait():
             server.kill()
-        return json.loads(server.communicate()[0])
+        return figures_of(server)
 
 
 def stock_round_trip_s() -> float:
     """The manual's commands with one SuperNode, timed by the log of what it sent."""
     setup = "".join(code for _, code in blocks("docs/flower.md", "sh")[:-1])
-    config = "devices=1 rounds=8 model='arx' clean='iqr' noise='iid' holdout=0"
+    config = "devices=1 method='relay' holdout=0.4 model='arx' clean='iqr' noise='iid'"
     train = f"""flwr run flower-app study --stream --run-config "{config} out='$PWD/out'" """
     run = "import sys, pathlib, benchmarks.manual as m; m.run_script(sys.argv[1], pathlib.Path(sys.argv[2]))"  # noqa: E501
     with scratch_folder() as folder:
@@ -68,7 +74,7 @@ def stock_round_trip_s() -> float:
         offline = ROOT / "benchmarks/offline.sh"
         subprocess.run([offline, sys.executable, "-c", run, script, folder], check=True, cwd=ROOT)
         sent = map(json.loads, (folder / "state1/sent.jsonl").read_text().splitlines())
-        times = [datetime.fromisoformat(e["time"]) for e in sent if "posteriors" in e["content"]]
+        times = [datetime.fromisoformat(e["time"]) for e in sent]
     return (times[-1] - times[0]).total_seconds() / (len(times) - 1)
 
 
@@ -92,48 +98,45 @@ def waiting_device_megabytes() -> float:
             device.kill()
 
 
-def at_most(what: str, figure: float, unit: str, limit: float) -> Row:
-    return (what, f"{figure:,.3g} {unit}", f"≤ {limit:g} {unit}", verdict(figure <= limit))
-
-
-def rows_of(model: str) -> list[Row]:
-    hop = over_grpc(100, model=model, method="relay")
-    thousand = over_grpc(1000, model=model, rounds=4)
-    small, large = (in_process(count, model=model, rounds=3) for count in (10_000, 100_000))
-    rows = [
-        at_most("relay hop over gRPC", 1000 * hop["seconds"], "ms", 5),
-        at_most("EB round, 1,000 devices over mutual TLS", thousand["seconds"], "s", 2),
-        at_most("their server's memory", thousand["megabytes"], "MB", 500),
-        at_most("EB round in process, 10,000 devices", small["seconds"], "s", 5),
-        at_most("100,000 devices, over 10,000", large["seconds"] / small["seconds"], "times", 12),
-        ("memory of those 100,000", f"{large['megabytes']:,.0f} MB", "", ""),
-    ]
-    return [(f"{model}: {what}", figure, limit, met) for what, figure, limit, met in rows]
+def beside(what: str, ours: float, released: float, unit: str) -> tuple[str, ...]:
+    return what, f"{ours:,.1f} {unit}", f"{released:,.1f} {unit}", f"{released / ours:.1f}"
 
 
 def main() -> None:
-    ours, stock = over_grpc(1, model="arx", rounds=8)["seconds"], stock_round_trip_s()
-    ratio = stock / ours
-    rows = [
-        ("round trip on stock SuperNodes", f"{stock:.1f} s", "", ""),
-        ("round trip on our gRPC Grid", f"{1000 * ours:.2f} ms", "", ""),
-        ("ratio", f"{ratio:,.0f} times", "≥ 1,000 times", verdict(ratio >= 1000)),
-        at_most("a waiting `join`", waiting_device_megabytes(), "MB", 150),
-        *(row for model in MODELS for row in rows_of(model)),
+    with unpacked_release() as release:
+        connected, connected_before = over_grpc(1000), over_grpc(1000, release)
+        small, small_before = in_process(10_000), in_process(10_000, release)
+    large, hops = in_process(100_000), over_grpc(100, model="arx", method="relay")
+    compared = [
+        beside("sent and received by a device", connected["kB"], connected_before["kB"], "kB"),
+        beside("1,000 devices over mutual TLS", connected["s"], connected_before["s"], "s"),
+        beside("their server's memory", connected["MB"], connected_before["MB"], "MB"),
+        beside("10,000 devices in process", small["s"], small_before["s"], "s"),
+    ]
+    trip_s, stock_s = hops["s"] / 300, stock_round_trip_s()
+    others = [
+        ("100,000 devices in process", f"{large['s']:,.0f} s"),
+        ("over the time of 10,000", f"{large['s'] / small['s']:.1f} times"),
+        ("their memory, devices and server together", f"{large['MB']:,.0f} MB"),
+        ("rounds of the fit, for 10,000 and 100,000", f"{small['rounds']} and {large['rounds']}"),
+        ("a round trip on our gRPC Grid", f"{1000 * trip_s:.2f} ms"),
+        ("a round trip on stock SuperNodes", f"{stock_s:.1f} s"),
+        ("the memory of a waiting `join`", f"{waiting_device_megabytes():.0f} MB"),
     ]
     publish(
         "fleet_speed",
         "Speed of large fleets",
-        "Times are medians over the rounds or hops of one training, with the Monte Carlo E-step "
-        "and open sums, after the devices have read their runs. Over gRPC they include the "
-        "server's commit to SQLite and the device's log. A round trip is one ARX round with one "
-        "device. All of the 1,000 devices share one process, on the server's machine, so their "
-        "work is done in turn and counts in full. Memory is the peak resident size. The statistics "
-        "of 50 synthetic people stand for everyone's, so the memory in process leaves those out.",
-        table(("what", "measured", "target", ""), rows),
-        "The response model has five regressions of about twenty terms, where ARX has one of "
-        "eight. Its messages are some thirty times as long, and each regression is decoded, "
-        "checked and sampled by itself.",
+        "Each time is that of a whole training with the default model and open sums, from the "
+        "first message to the last, for devices that have read and cleaned their runs. No run is "
+        "held out: scoring adds a few milliseconds on each device. The statistics of 300 synthetic "
+        "people stand for everyone's, and each device has its own copy.",
+        table(("what", "now", "release 0.1", "ratio"), compared),
+        "The 1,000 devices share one process on the server's machine, so their work is done in "
+        "turn and counts in full, as do their logs and the server's commits. Memory is the peak "
+        "resident size. The release's traffic leaves out the 12 kB of the final model, and the "
+        "release stops further from the optimum.",
+        table(("what", "measured"), others),
+        "A round trip is the mean over the messages of an ARX relay.",
     )
 
 

@@ -1,18 +1,24 @@
 """Timing, peak memory, and the page that each benchmark writes."""
 
+import io
 import os
 import platform
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 import timeit
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from heartrelay_shared.basics.files import write_atomically
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = ROOT / "docs" / "benchmarks"
+RELEASE = "9ed85fe82957215db68981e7c9c15a363561b431"
+"""The commit of release 0.1."""
 HEARTRELAY = (sys.executable, "-m", "heartrelay")
 
 
@@ -27,6 +33,16 @@ def real_data(name: str) -> Path:
 def people_in(fleet: str) -> list[Path]:
     """The folder of each person in a fleet of the real data."""
     return sorted(path for path in real_data(fleet).iterdir() if path.is_dir())
+
+
+@contextmanager
+def unpacked_release() -> Iterator[Path]:
+    """Raises CalledProcessError if this checkout's history lacks it."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def best_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:

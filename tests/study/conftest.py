@@ -1,15 +1,12 @@
-import io
 import os
 import subprocess
 import sys
-import tarfile
+from contextlib import ExitStack
 
 import pytest
 
-from benchmarks.harness import ROOT
+from benchmarks.harness import unpacked_release
 from tests.study.local import LocalStudy
-
-RELEASE = "9ed85fe82957215db68981e7c9c15a363561b431"
 
 
 @pytest.fixture
@@ -18,14 +15,14 @@ def study(tmp_path, small_fleet):
 
 
 @pytest.fixture(scope="session")
-def released(tmp_path_factory):
+def released():
     """Starts the first release's `heartrelay ARGUMENTS`, and gives the process."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
+    stack = ExitStack()
+    try:
+        folder = stack.enter_context(unpacked_release())
+    except subprocess.CalledProcessError:
         pytest.skip("the release is not in this checkout's history")
-    folder, started = tmp_path_factory.mktemp("release"), []
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    started = []
     rooms = os.pathsep.join(str(folder / room) for room in ("app", "client", "server", "shared"))
 
     def start(*arguments):
@@ -39,3 +36,4 @@ def released(tmp_path_factory):
     for process in started:
         with process:
             process.kill()
+    stack.close()

@@ -14,19 +14,26 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.arrays import Floats, from_upper, upper
 from heartrelay_shared.inference.triangular import cholesky_root, inverse, qr_root, solve
 
 
-@dataclass(frozen=True, eq=False)
 class Statistics:
-    """All that a regression needs to know of some rows."""
+    """All that a regression needs to know of some rows.
 
-    root: Floats
-    """The upper triangular R with RᵀR = [X y]ᵀ[X y]."""
-    weight: float
-    """N: what the rows count for, which is less than `rows` if they were weighted down."""
-    rows: int
+    `weight` is N: what the rows count for, which is less than `rows` if they were weighted down.
+    """
+
+    __slots__ = ("_triangle", "rows", "weight")
+
+    def __init__(self, root: Floats, weight: float, rows: int) -> None:
+        self._triangle = upper(root)  # a simulation holds everyone's, and so half as much
+        self.weight, self.rows = weight, rows
+
+    @property
+    def root(self) -> Floats:
+        """The upper triangular R with RᵀR = [X y]ᵀ[X y]."""
+        return from_upper(self._triangle, math.isqrt(2 * len(self._triangle)))
 
     @classmethod
     def of(cls, design: Floats, target: Floats, weight: float = 1.0) -> Self:
@@ -52,13 +59,14 @@ class Statistics:
 
         The intercept is the first column, so only the first row of the triangle knows of it.
         """
-        root = self.root.copy()
+        root = self.root
         root[0] /= math.sqrt(1 + variance * root[0, 0] ** 2)
         return type(self)(root, self.weight, self.rows)
 
     @property
     def gram(self) -> Floats:
-        return self.root.T @ self.root
+        root = self.root
+        return root.T @ root
 
     def least_squares(self) -> tuple[Floats, float]:
         """The shortest coefficients of least error, and their mean squared error."""
