@@ -114,7 +114,7 @@ def main() -> None:
         "Traffic counts both directions.",
         table(header, [round_of(terms, *case) for case in cases]),
         f"A device's time is for masking alone. Working out the terms takes it {each_ms:.1f} ms "
-        "more for each of its people. Once in a training, the server also exchanges two small "
+        "more for each of its people. Once in a training, the server also exchanges two "
         "messages with each person, to get them ready and to deliver the model.",
     )
 

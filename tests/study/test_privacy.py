@@ -12,7 +12,7 @@ import heartrelay
 from benchmarks.harness import ROOT
 from benchmarks.kills import difference
 from heartrelay_shared.link.invitation import load_invitation
-from tests.study.local import QUICK
+from tests.study.local import QUICK, LocalStudy
 
 RELEASE = "9ed85fe82957215db68981e7c9c15a363561b431"
 MASKED = {"secure": True, "method": "relay"}
@@ -121,3 +121,23 @@ def test_a_budget_holds_over_grpc_and_a_dry_run_states_it(study, cli):
     assert "has spent ε = 1 of its budget of 1.5" in words
     with pytest.raises(heartrelay.InputError, match="standing study cannot have an epsilon"):
         heartrelay.serve(study.folder, devices=4, standing=True)
+
+
+def test_a_standing_study_under_an_authority_hides_one_who_leaves(tmp_path):
+    heartrelay.synth(tmp_path / "fleet", people=8, runs=2, minutes=5)
+    study, authority = LocalStudy(tmp_path, tmp_path / "fleet"), tmp_path / "authority"
+    heartrelay.init_authority(authority)
+    heartrelay.require_authority(study.folder, authority / "signing.pem")
+    heartrelay.sign_invitations(authority, map(study.invitation, study.names))
+    leaver, *others = study.names
+    with study.standing(8, holdout=0, **MASKED):
+        for name in study.names * 4:
+            study.visit(name)
+        assert study.published()["people"] == study.names
+        heartrelay.leave(study.invitation(leaver))
+        for name in others * 5:
+            study.visit(name)
+        people = study.published()["people"]
+    assert len(people) == 5 and leaver not in people
+    expected = study.simulated(people, method="relay", holdout=0)
+    assert difference(heartrelay.load_model(study.folder / "model.json"), expected.model) < 1e-8

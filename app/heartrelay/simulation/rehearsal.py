@@ -14,6 +14,8 @@ from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import log, muted
 from heartrelay_shared.model.training import Training
 
+_MESSAGES_IN_A_SUM = 3
+
 
 def rehearse(name: str, source: Source, policy: Policy, planned: Training) -> list[dict[str, Any]]:
     """Where the policy allows only masked sums, copies of the person make up the group."""
@@ -31,4 +33,6 @@ def rehearse(name: str, source: Source, policy: Policy, planned: Training) -> li
         Coordinator(training=training, roll_call=lambda _: nodes).run(grid)
     if owner.refusal:
         log.warning("%s: %s", name, owner.refusal)
+    if training.guarantee:  # whose rounds all look alike
+        del sent[1 + _MESSAGES_IN_A_SUM : -1]
     return sent
