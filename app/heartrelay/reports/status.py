@@ -17,7 +17,7 @@ from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.plurals import counted
 
 if TYPE_CHECKING:
-    from heartrelay_server.study.status import DeviceStatus, StudyStatus, TrainingStatus
+    from heartrelay_server.study.facts import DeviceStatus, StudyStatus, TrainingStatus
 
 DEVICE_COLUMNS = ("device", "state", "people", "contributed (UTC)", "last seen (UTC)")
 REFRESH_S = 5

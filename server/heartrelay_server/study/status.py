@@ -2,16 +2,23 @@
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from heartrelay_server.study.authority import CERTIFICATE_FILE, Authority
 from heartrelay_server.study.departures import reconcile
+from heartrelay_server.study.facts import (
+    DeviceState,
+    DeviceStatus,
+    ModelStatus,
+    PersonStatus,
+    StudyStatus,
+    TrainingStatus,
+)
 from heartrelay_server.study.roster import Device, Roster
 from heartrelay_server.study.statement import statement_of
 from heartrelay_server.study.store import Store, address_of, opened_store, setting
@@ -24,72 +31,6 @@ from heartrelay_shared.link.connections import open_channel
 from heartrelay_shared.link.plan import in_words
 
 HEALTH_TIMEOUT_S = 5.0
-DeviceState = Literal["invited", "enrolled", "connected", "revoked"]
-
-
-@dataclass(frozen=True)
-class PersonStatus:
-    name: str
-    contributed: str | None
-    """When a standing study last had their statistics, in UTC."""
-    refusal: str | None
-
-
-@dataclass(frozen=True)
-class DeviceStatus:
-    name: str
-    state: DeviceState
-    people_connected: int
-    most_participants: int = 1
-    last_seen: str | None = None
-    note: str | None = None
-    people: tuple[PersonStatus, ...] = ()
-    """Those who have visited a standing study."""
-
-
-@dataclass(frozen=True)
-class TrainingStatus:
-    number: int
-    method: str
-    state: Literal["running", "interrupted", "finished", "failed"]
-    people: int
-    steps: int
-    """Hops of the relay, or rounds."""
-    left_out: dict[str, str]
-    error: str | None
-    standing: bool = False
-    undelivered: tuple[str, ...] = ()
-    """Those who were away when the model was handed out."""
-
-
-@dataclass(frozen=True)
-class ModelStatus:
-    number: int
-    published: str
-    people: int
-    is_current: bool
-    """False once it has been replaced, or taken down because someone in it left."""
-
-
-@dataclass(frozen=True)
-class StudyStatus:
-    address: str
-    serving: bool
-    devices: tuple[DeviceStatus, ...]
-    training: TrainingStatus | None
-    """The latest that has started."""
-    title: str = ""
-    contact: str = ""
-    plan: dict[str, str] = field(default_factory=dict)
-    """As invitations state it."""
-    models: tuple[ModelStatus, ...] = ()
-    """Each that a standing study has published."""
-    progress: str | None = None
-    """What a standing study is waiting for, in words."""
-    withdrawals: int = 0
-    expires: str | None = None
-    unreachable: str | None = None
-    """Why no other machine can reach the running server, if that is so."""
 
 
 def study_status(study: PathLike, *, check: bool = False) -> StudyStatus:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError
@@ -18,6 +18,8 @@ from google.protobuf.message import DecodeError
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.generated import training_pb2
 from heartrelay_shared.generated.study_pb2 import Plan, Request
+from heartrelay_shared.model.choices import Preset
+from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.stored_spec import unpacked
 
 if TYPE_CHECKING:
@@ -99,7 +101,8 @@ def in_words(plan: Plan) -> dict[str, str]:
         settings["privacy"] = _privacy_in_words(plan.settings)
     if spec := _own_model(plan.settings):
         names = dict.fromkeys(term.name for term in (*spec.whole_run, *spec.ahead))
-        settings["terms"] = f"{', '.join(names)} (fingerprint {settings['terms']})"
+        shown = f"the {len(names)} of the preset" if _is_a_preset(spec) else "; ".join(names)
+        settings["terms"] = f"{shown} (fingerprint {settings['terms'][:12]})"
         settings["reads"] = list(spec.reads)
     return {
         **{name: _brief(value) for name, value in settings.items()},
@@ -165,6 +168,12 @@ def _own_model(settings: training_pb2.Settings) -> "ModelSpec | None":
     with suppress(InputError):
         return unpacked(settings.terms) if settings.terms else None
     return None
+
+
+def _is_a_preset(spec: "ModelSpec") -> bool:
+    if spec.model not in get_args(Preset):
+        return False
+    return spec == with_options(load_spec(spec.model), clean=spec.clean, noise=spec.noise)
 
 
 def _as_json(message: Any) -> dict[str, Any]:

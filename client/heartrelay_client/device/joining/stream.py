@@ -1,10 +1,10 @@
 """One Attend call: frames in, answers out, and signs of life while an answer takes long."""
 
 import queue
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
-from typing import Any
 
 import grpc
 
@@ -13,7 +13,7 @@ from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.generated import study_pb2_grpc, training_pb2
 
 _WORKING = pb.DeviceFrame(working=training_pb2.Empty())
-_LONGEST_WAIT_S = 0.25
+_LONGEST_WAIT_S, _LONGEST_FAREWELL_S = 0.25, 5.0
 
 
 class Stream:
@@ -23,15 +23,17 @@ class Stream:
         self._outbox: queue.SimpleQueue[pb.DeviceFrame | None] = queue.SimpleQueue()
         self._outbox.put(pb.DeviceFrame(hello=hello))
         self._interval_s = 5.0
-        self._call: Any = None
+        self._hang_up: Callable[[], object] = bool
+        self._reader: threading.Thread | None = None
         self._failure: Exception | None = None
 
     def frames(self, channel: grpc.Channel) -> Generator[pb.ServerFrame, None, None]:
         """All but requests, which go to the desk. Raises RpcError if the connection fails."""
         self._desk.serve(self._deliver)
-        self._call = study_pb2_grpc.StudyStub(channel).Attend(self._frames())
+        call = study_pb2_grpc.StudyStub(channel).Attend(self._frames())
+        self._hang_up = call.cancel
         try:
-            for frame in self._call:
+            for frame in call:
                 if frame.HasField("welcome"):
                     self._interval_s = min(5.0, max(0.01, frame.welcome.working_interval_s))
                 if frame.HasField("request"):
@@ -41,10 +43,15 @@ class Stream:
         except grpc.RpcError:
             if self._failure:
                 raise self._failure from None
-            if not self._call.cancelled():
+            if not call.cancelled():
                 raise
         finally:
             self._outbox.put(None)
+            call.cancel()
+            # A call that lives until Python exits can deadlock on a thread that is frozen by then.
+            self._hang_up = bool
+            if self._reader:
+                self._reader.join(_LONGEST_FAREWELL_S)
 
     def send(self, frame: pb.DeviceFrame) -> None:
         self._outbox.put(frame)
@@ -52,13 +59,13 @@ class Stream:
     def _deliver(self, outcome: Outcome) -> None:
         if isinstance(outcome, Exception):
             self._failure = outcome
-            self._call.cancel()
+            self._hang_up()
         else:
             self._outbox.put(pb.DeviceFrame(answer=outcome))
 
     def _frames(self) -> Iterator[pb.DeviceFrame]:
         """gRPC reads this from a thread of its own."""
-        sent_at = time.monotonic()
+        self._reader, sent_at = threading.current_thread(), time.monotonic()
         while True:
             frame: pb.DeviceFrame | None = _WORKING
             with suppress(queue.Empty):
@@ -67,7 +74,7 @@ class Stream:
                 return
             if frame is _WORKING and not self._desk.is_busy:
                 if self._should_hang_up():
-                    self._call.cancel()
+                    self._hang_up()
             elif frame is not _WORKING or time.monotonic() - sent_at >= self._interval_s:
                 sent_at = time.monotonic()
                 yield frame

@@ -11,7 +11,7 @@ from heartrelay_server.study.roster import Person, Roster
 from heartrelay_server.study.store import Store, now, setting
 
 FEW_PEOPLE = 200
-"""Up to here a refit is quick, so a visit waits for the model that it has changed."""
+"""Up to here a visit waits for all that follows from it. Beyond, that is done for many at once."""
 _WILLING = "FROM contributions WHERE refusal IS NULL"
 
 
@@ -60,7 +60,8 @@ class Contributions:
         return sum(not entry.refusal for entry in self.of(device).values())
 
     def are_many(self) -> bool:
-        return self.count() > FEW_PEOPLE
+        query = f"SELECT 1 {_WILLING} LIMIT 1 OFFSET ?"
+        return self.store.execute(query, (FEW_PEOPLE,)).fetchone() is not None
 
     def devices(self) -> int:
         return self.store.execute(f"SELECT count(DISTINCT device) {_WILLING}").fetchone()[0]

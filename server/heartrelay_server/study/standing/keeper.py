@@ -12,7 +12,7 @@ from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.errors import HeartrelayError
 from heartrelay_shared.basics.progress import log
 
-QUICK_S = 1.0
+SHORTEST_REST_S = 1.0
 
 
 class Keeper:
@@ -39,11 +39,11 @@ class Keeper:
         except HeartrelayError as error:  # a full disk, say: visits go on, and so will this
             if str(error) != self._complaint:
                 log.warning("%s", error)
-            self._complaint, self._rests_until = str(error), time.monotonic() + QUICK_S
+            self._complaint, self._rests_until = str(error), time.monotonic() + SHORTEST_REST_S
             return
         self.has_followed, self._complaint = changes, ""
-        if (spent_s := time.monotonic() - start) > QUICK_S and self._contributions.are_many():
-            self._rests_until = time.monotonic() + spent_s  # half of the time is the visits'
+        if self._contributions.are_many():  # at least half of the time is the visits' alone
+            self._rests_until = time.monotonic() + max(SHORTEST_REST_S, time.monotonic() - start)
 
     def _bring_up_to_date(self) -> None:
         is_open = not self._charter.training.secure

@@ -101,7 +101,7 @@ class Reception:
         while True:
             news = self._news
             await self._sums.go_on(visit)
-            if visit.has_answered or not self._progress:
+            if not self._progress or (visit.has_answered and not self._contributions.are_many()):
                 self.look()
                 await self.catch_up()
             if edition := self._editions.current():

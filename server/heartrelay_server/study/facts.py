@@ -1,0 +1,71 @@
+"""What `study status` tells."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+DeviceState = Literal["invited", "enrolled", "connected", "revoked"]
+
+
+@dataclass(frozen=True)
+class PersonStatus:
+    name: str
+    contributed: str | None
+    """When a standing study last had their statistics, in UTC."""
+    refusal: str | None
+
+
+@dataclass(frozen=True)
+class DeviceStatus:
+    name: str
+    state: DeviceState
+    people_connected: int
+    most_participants: int = 1
+    last_seen: str | None = None
+    note: str | None = None
+    people: tuple[PersonStatus, ...] = ()
+    """Those who have visited a standing study."""
+
+
+@dataclass(frozen=True)
+class TrainingStatus:
+    number: int
+    method: str
+    state: Literal["running", "interrupted", "finished", "failed"]
+    people: int
+    steps: int
+    """Hops of the relay, or rounds."""
+    left_out: dict[str, str]
+    error: str | None
+    standing: bool = False
+    undelivered: tuple[str, ...] = ()
+    """Those who were away when the model was handed out."""
+
+
+@dataclass(frozen=True)
+class ModelStatus:
+    number: int
+    published: str
+    people: int
+    is_current: bool
+    """False once it has been replaced, or taken down because someone in it left."""
+
+
+@dataclass(frozen=True)
+class StudyStatus:
+    address: str
+    serving: bool
+    devices: tuple[DeviceStatus, ...]
+    training: TrainingStatus | None
+    """The latest that has started."""
+    title: str = ""
+    contact: str = ""
+    plan: dict[str, str] = field(default_factory=dict)
+    """As invitations state it."""
+    models: tuple[ModelStatus, ...] = ()
+    """Each that a standing study has published."""
+    progress: str | None = None
+    """What a standing study is waiting for, in words."""
+    withdrawals: int = 0
+    expires: str | None = None
+    unreachable: str | None = None
+    """Why no other machine can reach the running server, if that is so."""
