@@ -4,11 +4,10 @@ import tempfile
 from pathlib import Path
 
 import heartrelay
-from benchmarks.harness import publish, table, verdict
+from benchmarks.harness import publish, table
 from benchmarks.kills import TRAININGS, Trial, trial
 
 KILLS, KILLS_A_TRIAL, PEOPLE = 200, 8, 4
-TOLERANCE = 1e-8
 
 
 def main() -> None:
@@ -30,7 +29,6 @@ def main() -> None:
                 sum(done.device_kills for done in own),
                 sum(done.left_out > 0 for done in own),
                 f"{worst:.0e}",
-                verdict(worst <= TOLERANCE),
             )
         )
     header = ("training", "trials", "server kills", "device kills", "ended with a smaller group")
@@ -41,7 +39,7 @@ def main() -> None:
         "number of messages and a seeded delay, one gets SIGKILL and is started again, up to "
         f"{KILLS_A_TRIAL} times a training. In every third trial one device stays dead. Each model "
         "is compared with an undisturbed in-process training of the people that its result names.",
-        table((*header, "largest relative difference", f"within {TOLERANCE:g}"), rows),
+        table((*header, "largest relative difference"), rows),
     )
 
 

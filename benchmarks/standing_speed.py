@@ -106,7 +106,9 @@ def await_rest(server: "subprocess.Popen[bytes]") -> None:
         spent.append(server_cpu_seconds(server))
 
 
-def rates(folder: Path, fleet: Fleet, server: "subprocess.Popen[bytes]") -> list[tuple[str, ...]]:
+def rates(
+    folder: Path, fleet: Fleet, server: "subprocess.Popen[bytes]"
+) -> list[tuple[str, str, str, str]]:
     some, rows = random.Random(0).sample(range(ENROLLED), REVISITS), []
     stages = {
         "contributes for the first time": list(range(ENROLLED)),

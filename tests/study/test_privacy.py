@@ -1,20 +1,12 @@
 """Masked trainings over gRPC: an authority apart, a later training, and a released device."""
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
-
 import pytest
 
 import heartrelay
-from benchmarks.harness import ROOT
 from benchmarks.kills import difference
 from heartrelay_shared.link.invitation import load_invitation
 from tests.study.local import QUICK, LocalStudy
 
-RELEASE = "9ed85fe82957215db68981e7c9c15a363561b431"
 MASKED = {"secure": True, "method": "relay"}
 
 
@@ -83,18 +75,10 @@ def test_a_missing_device_is_not_given_away_by_the_next_training(study, caplog):
     assert "can reveal their statistics" in caplog.text
 
 
-def test_a_released_device_still_masks_with_newer_ones(study, tmp_path):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("the release is not in this checkout's history")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "release", filter="data")
-    rooms = [str(tmp_path / "release" / room) for room in ("app", "client", "server", "shared")]
+def test_a_released_device_still_masks_with_newer_ones(study, tmp_path, released):
     old, *new = study.names[:3]
     serving, joins = study.serve(3, **MASKED), [study.join(name) for name in new]
-    command = [sys.executable, "-m", "heartrelay", "join", study.invitation(old), study.fleet / old]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(rooms)}
-    subprocess.run(command, env=environment, cwd=tmp_path, check=True, timeout=120)
+    assert released("join", study.invitation(old), study.fleet / old).wait(120) == 0
     assert "sealed_shares" in (tmp_path / f"{old}.invite.state" / "sent.jsonl").read_text()
     expected = study.simulated([old, *new], method="relay")
     assert difference(serving.result(60).model, expected.model) < 1e-8

@@ -92,6 +92,19 @@ def test_a_policy_keeps_someone_out_until_the_group_is_large_enough(study):
         assert "only --secure" in study.published()["left_out"][shy]
 
 
+def test_a_device_that_stays_up_contributes_once_the_group_is_large_enough(study):
+    shy, stop = study.names[0], threading.Event()
+    with study.standing(1):
+        staying = study.join(shy, policy=heartrelay.Policy(min_group=3), stop=stop)
+        until(lambda: tasks(study, shy))
+        study.visit(study.names[1])
+        assert "question.statistics" not in tasks(study, shy)
+        study.visit(study.names[2])
+        until(lambda: shy in study.published()["people"])
+        stop.set()
+        staying.result(60)
+
+
 def test_someone_who_is_not_in_a_relay_model_adds_their_runs_to_it(study):
     inside, outside = study.names[:2]
     with study.standing(1, method="relay", holdout=0):
@@ -110,7 +123,8 @@ def test_a_site_gets_room_for_one_more_person(study, cli, caplog):
         assert cli("study", "limit", study.folder, "clinic", "--participants", 4).code == 0
         assert list(study.visit("clinic", study.fleet, site=True)) == study.names
     assert difference(model_of(study), study.simulated(study.names).model) < 1e-12
-    assert heartrelay.study_status(study.folder).devices[0].note is None
+    status = heartrelay.study_status(study.folder)
+    assert status.devices[0].note is None and [model.people for model in status.models] == [3, 4]
 
 
 def test_a_timer_does_not_carry_a_device_into_another_plan(study):

@@ -113,6 +113,16 @@ def test_a_site_masks_beside_single_devices_and_one_of_its_people_leaves(seven, 
     assert difference(model_of(seven), seven.simulated(seven.names[:-1], **RELAY).model) < 1e-9
 
 
+def test_under_an_authority_apart_a_round_takes_four_visits(study, tmp_path):
+    heartrelay.init_authority(tmp_path / "authority")
+    heartrelay.require_authority(study.folder, tmp_path / "authority/signing.pem")
+    heartrelay.sign_invitations(tmp_path / "authority", map(study.invitation, study.names))
+    with study.standing(4, **RELAY):
+        for _ in range(4):
+            sweep(study)
+    assert difference(model_of(study), study.simulated(study.names, **RELAY).model) < 1e-9
+
+
 def test_kills_new_runs_and_withdrawals_end_in_the_simulated_model(tmp_path):
     outcome = trial(tmp_path, seed=2, people=7, kills=1, secure=True, rounds=2, **QUICK)
     assert outcome.published["people"] == list(outcome.expected.people)

@@ -74,10 +74,10 @@ def join(
     home.sources()
     if folder.resolve().is_relative_to(Path(data).resolve()):
         raise InputError(f"{folder}: lies among the recordings; choose a --state outside {data}")
+    if not folder.exists():
+        introduce(invited)
     with opened_state(folder, invited) as device:
         cache.prune()
-        if device.identity is None:
-            introduce(invited)
         patience_s = VISIT_WAIT_S if once and wait_s is None else wait_s
         dialler = Dialler(invited, device, dialled, patience_s, stop or threading.Event())
         tell_the_server(dialler)

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import unquote
@@ -23,7 +24,7 @@ from heartrelay_shared.link.connections import NOT_ENROLLED
 HELLO_TIMEOUT_S = 30.0
 ATTENDANCE_TIMEOUT_S = 600.0
 """A large site first looks through all its files."""
-_COPIED = "was connected twice"
+_COPIED, _COPY_IS_SHOWN = "was connected twice", timedelta(days=7)
 Context = grpc.aio.ServicerContext[Any, Any]
 
 
@@ -131,4 +132,6 @@ def _remark(device: Device, link: Link, older: Link | None) -> str | None:
             f"has {counted(over, 'person', 'people')} beyond its limit of "
             f"{device.most_participants}; `study limit` raises that"
         )
-    return device.note if device.note and device.note.startswith(_COPIED) else None
+    shown_since = f"{_COPIED} at {(datetime.now(UTC) - _COPY_IS_SHOWN).isoformat()}"
+    is_recent = device.note and device.note.startswith(_COPIED) and device.note > shown_since
+    return device.note if is_recent else None

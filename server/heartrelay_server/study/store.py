@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from heartrelay_shared.link.address import Address
 
 FORMAT = len(MIGRATIONS)
 STORE_FILE = "study.sqlite"
+BUSY_S = 60.0
 Store = sqlite3.Connection
 
 
@@ -35,7 +37,7 @@ def opened_store(folder: Path) -> Iterator[Store]:
     if not path.is_file():
         raise InputError(f"{folder}: is not a study; `heartrelay study init` makes one")
     try:
-        with closing(sqlite3.connect(path, timeout=30, isolation_level="IMMEDIATE")) as store:
+        with closing(sqlite3.connect(path, timeout=BUSY_S, isolation_level="IMMEDIATE")) as store:
             version = _format_of(store)
             if version > FORMAT:
                 raise InputError(
@@ -63,9 +65,11 @@ def sweep(store: Store) -> None:
     """Rewrite the store and empty its log, since SQLite leaves deleted rows in both."""
     if unswept := setting(store, "unswept"):
         store.execute("VACUUM")
-        is_blocked, *_ = store.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
-        if is_blocked:
-            raise sqlite3.OperationalError("another program keeps its log from being erased")
+        deadline = time.monotonic() + BUSY_S
+        while store.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+            if time.monotonic() > deadline:
+                raise sqlite3.OperationalError("another program keeps its log from being erased")
+            time.sleep(0.02)  # SQLite itself does not wait for another connection's checkpoint
         with store:
             store.execute("UPDATE study SET unswept = 0 WHERE unswept = ?", (unswept,))
 

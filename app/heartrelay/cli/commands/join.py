@@ -11,6 +11,7 @@ from heartrelay.cli.stopping import tidy_on_sigterm
 from heartrelay.cli.terminal import show, show_json
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.files import make_private_folder
 from heartrelay_shared.basics.plurals import counted
 
 
@@ -101,7 +102,7 @@ def command(
         return
     folder = state_folder(invitation, state)
     if not (folder.exists() or as_json):
-        _ask_owner(invitation)
+        _ask_owner(invitation, folder)
     with tidy_on_sigterm():
         models = heartrelay.join(
             invitation,
@@ -128,13 +129,14 @@ def command(
         )
 
 
-def _ask_owner(invitation: Path) -> None:
+def _ask_owner(invitation: Path, folder: Path) -> None:
     """At a terminal, before the first visit. A script consents by running `join`."""
     import heartrelay
 
     if is_attended() and (terms := heartrelay.consent(invitation)).approved:
         show(str(terms))
         typer.confirm("Take part?", abort=True)
+        make_private_folder(folder)  # so that the plan is not shown again
 
 
 def _privacy(invitation: Path, folder: Path, policy: Policy) -> str:

@@ -87,6 +87,8 @@ class Dialler:
                 return self._dial(attempt)
             except grpc.RpcError as error:
                 self._require_passing(error)
+                if (error.details() or "").startswith(f"{self.invitation.name} "):
+                    return False  # the server is there, and wants a new stream
                 absences.append(self._absence(error, is_the_only_way=len(addresses) == 1))
         self.explain(", and ".join(absences))
         return False

@@ -42,7 +42,8 @@ def tell_the_server(dialler: Dialler) -> None:
     except Unreachable as error:
         raise Unreachable(
             f"{error}\nNothing more will be sent for whoever has left, but the server has not "
-            "yet erased what it has. The next `leave` or `join` tells it."
+            "yet erased what it has. The next `leave` or `join` tells it, or the operator can "
+            "run `study withdraw`."
         ) from None
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from heartrelay_server.study.erasure import erase_standing_study
 from heartrelay_server.study.store import Store
 from heartrelay_server.study.upkeep import end_training
 from heartrelay_server.training.patience import PHASE_WAIT_S, Patience
@@ -52,6 +53,7 @@ def open_training(store: Store, training: Training) -> int:
             store.execute("UPDATE models SET result = NULL")
             store.execute("DELETE FROM records")
         if not number:
+            erase_standing_study(store)  # a visit may have ended just after the last training did
             insert = "INSERT INTO trainings (options, enlisted, standing) VALUES (?, '[]', 1)"
             number = store.execute(insert, (options,)).lastrowid or 0
         store.execute("UPDATE study SET latest_training = ?", (number,))

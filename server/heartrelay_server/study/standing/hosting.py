@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from heartrelay_server.study.departures import reconcile
+from heartrelay_server.study.erasure import erase_standing_study
 from heartrelay_server.study.listener import Sitting, listening
 from heartrelay_server.study.standing.charter import Charter, open_training
 from heartrelay_server.study.standing.keeper import Keeper
 from heartrelay_server.study.standing.reception import reception
-from heartrelay_server.study.store import opened_store
+from heartrelay_server.study.store import opened_store, sweep
 from heartrelay_server.study.stored_groups import groups_for
 from heartrelay_server.study.upkeep import ending_of
 from heartrelay_server.training.result import Result
@@ -37,12 +38,16 @@ def stand(
             study, charter.plan, charter.patience, listen, lambda: reception(charter, keeper)
         )
         with listening(sitting) as listener:
-            while not stop.wait(POLL_S):
+            while not (ending := ending_of(store, charter.number)) and not stop.wait(POLL_S):
                 listener.require_running()
-                if ending := ending_of(store, charter.number):
-                    listener.say_goodbye(ending)
-                    raise StudyError(f"training {charter.number} has ended: {ending}")
                 keeper.follow()
+            if ending:
+                listener.say_goodbye(ending)
+        if ending:
+            with store:
+                erase_standing_study(store)  # with whatever the last visits have added
+            sweep(store)
+            raise StudyError(f"training {charter.number} has ended: {ending}")
     if keeper.result is None:
         raise StudyError("the server was stopped while it had no model")
     return keeper.result

@@ -1,5 +1,6 @@
 """Keeping the published files up with the store. This runs beside the visits, on another thread."""
 
+import sqlite3
 import time
 from collections.abc import Callable
 
@@ -8,6 +9,7 @@ from heartrelay_server.study.standing.contributions import Contributions
 from heartrelay_server.study.standing.editions import Editions
 from heartrelay_server.study.standing.open_fit import refit, with_scores
 from heartrelay_server.study.store import Store, setting, sweep
+from heartrelay_server.study.upkeep import ending_of
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.errors import HeartrelayError
 from heartrelay_shared.basics.progress import log
@@ -36,7 +38,10 @@ class Keeper:
         try:
             sweep(self._store)
             self._bring_up_to_date()
-        except HeartrelayError as error:  # a full disk, say: visits go on, and so will this
+        except (
+            HeartrelayError,
+            sqlite3.OperationalError,
+        ) as error:  # a full disk, say
             if str(error) != self._complaint:
                 log.warning("%s", error)
             self._complaint, self._rests_until = str(error), time.monotonic() + SHORTEST_REST_S
@@ -53,6 +58,6 @@ class Keeper:
             result = edition.result
             self.result = with_scores(result, self._contributions) if is_open else result
             self._publish(self.result)
-        elif self._editions.have_begun():
+        elif self._editions.have_begun() and not ending_of(self._store, self._charter.number):
             self.result = None
             self._publish(None)

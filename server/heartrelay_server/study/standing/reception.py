@@ -3,8 +3,9 @@
 import asyncio
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Protocol
 
 from heartrelay_server.study import erasure
@@ -20,6 +21,11 @@ from heartrelay_server.study.standing.visit import Declined, Visit
 from heartrelay_server.study.store import Store, opened_store, setting
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import study_pb2 as pb
+from heartrelay_shared.generated.training_pb2 import (
+    FAILURE_BAD_TASK,
+    FAILURE_GROUP_TOO_SMALL,
+    FAILURE_INTERNAL,
+)
 from heartrelay_shared.link import wire
 
 CATCH_UP_S = 15.0
@@ -115,6 +121,7 @@ class Reception:
                 link.outbox.put_nowait(pb.ServerFrame(goodbye=pb.Goodbye()))
                 return
             await news.wait()
+            await self._take_from_each(visit, visit.awaiting_a_larger_group)
 
     async def _take_news(self, visit: Visit) -> None:
         link, contributions = visit.link, self._contributions
@@ -122,29 +129,39 @@ class Reception:
             with contributions.writing_for(link):
                 erasure.erase_people(self._store, link.device, gone)
             visit.has_answered = True
-        if not (people := visit.with_news()):
+        await self._take_from_each(visit, visit.with_news())
+
+    async def _take_from_each(self, visit: Visit, people: list[Person]) -> None:
+        link, contributions = visit.link, self._contributions
+        visit.awaiting_a_larger_group = []
+        if not people:
             return
         group = contributions.count() + len(link.people) - contributions.count_at(link.device)
-        for person in people:
-            await self._take_from(visit, person, group)
+        writes = [await self._hear(visit, person, group) for person in people]
+        with contributions.writing_for(link):  # together, so that no model has half of a site
+            for write in writes:
+                write()
+            visit.save_traffic()
 
-    async def _take_from(self, visit: Visit, person: Person, group: int) -> None:
+    async def _hear(self, visit: Visit, person: Person, group: int) -> Callable[[], object]:
+        """Gives what is to be written to the store."""
         contributions, version = self._contributions, visit.version_of(person)
         try:
             ready = await visit.prepare(person, group)
             answer = await self._sums.first_answer(visit, person, group)
-        except (Declined, wire.InvalidMessage) as error:
-            reason = str(error) if isinstance(error, Declined) else f"sent {error}"
-            entry = contributions.entry(person)
-            if entry is None or entry.refusal != reason:
-                log.warning("%s %s", person.name, reason)
-            if not (entry and isinstance(error, Declined) and error.is_passing):
-                with contributions.writing_for(visit.link):
-                    contributions.refuse(person, version, reason)
-        else:
-            with contributions.writing_for(visit.link):
-                contributions.accept(person, version, ready.smallest_group, answer)
-                visit.save_traffic()
+            return partial(contributions.accept, person, version, ready.smallest_group, answer)
+        except Declined as declined:
+            code, reason = declined.code, str(declined)
+        except wire.InvalidMessage as error:
+            code, reason = FAILURE_BAD_TASK, f"sent {error}"
+        if code == FAILURE_GROUP_TOO_SMALL:
+            visit.awaiting_a_larger_group.append(person)
+        entry = contributions.entry(person)
+        if entry is None or entry.refusal != reason:
+            log.warning("%s %s", person.name, reason)
+        if entry and code == FAILURE_INTERNAL:  # a passing fault says nothing of their runs
+            return bool
+        return partial(contributions.refuse, person, version, reason)
 
     async def _deliver(self, visit: Visit, edition: Edition, held: dict[int, int]) -> None:
         for person in visit.link.people:

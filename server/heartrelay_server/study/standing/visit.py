@@ -18,7 +18,7 @@ class Declined(Exception):
 
     def __init__(self, code: "pb.Failure.ValueType") -> None:
         super().__init__(reason_for(code))
-        self.is_passing = code == pb.FAILURE_INTERNAL
+        self.code = code
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Visit:
     traffic: dict[Person, tuple[int, int]] = field(default_factory=dict)
     """Bytes to and from each person that are not in the store yet."""
     has_answered: bool = False
+    awaiting_a_larger_group: list[Person] = field(default_factory=list)
 
     def version_of(self, person: Person) -> int:
         """0 from the first release, which cannot say whether it has anything new."""
