@@ -1,169 +1,159 @@
-"""The response model on the real fleet: against its targets and rivals, and for a newcomer."""
+"""Forecasts of real runners and riders, beside their rivals."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+import logging
+from dataclasses import replace
 
 import numpy as np
 
 import heartrelay
 from benchmarks import forecast_rivals as rivals
-from benchmarks.forecast_rivals import HORIZON_S, Forecaster, Measures, Person, measured
-from benchmarks.harness import publish, real_data, table, verdict
-from heartrelay.api.inputs import usable_runs_from
-from heartrelay.reports.outputs import personal_model_path
-from heartrelay_client.data.cache import Cache
-from heartrelay_client.data.cleaning import cleaned
-from heartrelay_client.data.summary import training_count
-from heartrelay_client.forecast.forecasts import Forecast
+from benchmarks.forecast_rivals import Split, standard_split
+from benchmarks.harness import publish, table
+from benchmarks.rolling import (
+    UNSCORED_RUNS,
+    Scores,
+    after_runs,
+    earlier,
+    people_of,
+    population,
+    rolling,
+    scores,
+)
 from heartrelay_client.recordings.series import Series
-from heartrelay_shared.inference.population import PopulationFit
-from heartrelay_shared.model.presets import load_spec
-from heartrelay_shared.model.trained import Model
-from heartrelay_shared.model.training import Training
 
-RESPONSE = load_spec("response")
-
+HORIZON_S = 60
 BOTH = (None, HORIZON_S)
-NEWCOMER_RUNS = (0, 1, 2, 5, 10)
 
 
-def person_in(folder: Path) -> Person:
-    runs = usable_runs_from(folder, {})
-    count = training_count(len(runs), Training.holdout)
-    series = [Series.of(run) for run in runs]
-    clean = [cleaned(run, rivals.SPECIFICATION.clean, Cache())[0] for run in runs[:count]]
-    return Person(clean, series[:count], series[count:])
+def rolling_test() -> str:
+    trainers, people = people_of("fleet", "running"), people_of("fleet-2", "running")
+    columns = []
+    for name in ("running", "response"):
+        model = population(heartrelay.load_spec(name), map(earlier, trainers))
+        trials = [rolling(model, person) for person in people]
+        plan, ahead = (scores(trials, horizon) for horizon in BOTH)
+        unknown = scores([[(model, run) for run in p[:UNSCORED_RUNS]] for p in people], None)
+        own_ratios = ahead.squared / ahead.naive_squared
+        columns.append(
+            {
+                "no runs: squared error, over guessing 150 bpm": f"{unknown.ratio:.2f}",
+                "no runs: inside the band": f"{unknown.coverage.mean():.1%}",
+                "whole run: median error": f"{plan.median_error:.2f} ± {_doubt(plan):.2f} bpm",
+                "whole run: inside the band": f"{plan.coverage.mean():.1%}",
+                "whole run: people whose band holds 90–99%": f"{plan.calibrated:.0%}",
+                "60 s: squared error, over the last reading's": f"{ahead.ratio:.3f}",
+                "60 s: the mean of each person's own ratio": f"{own_ratios.mean():.3f}",
+                "60 s: inside the band": f"{ahead.coverage.mean():.1%}",
+            }
+        )
+    rows = ((label, *(column[label] for column in columns)) for label in columns[0])
+    return table(("measure", "**running**", "response"), rows)
 
 
-def personal_models(folders: Sequence[Path], **options: Any) -> list[Model]:
-    with TemporaryDirectory() as out:
-        heartrelay.simulate(folders[0].parent, out=out, **options)
-        return [heartrelay.load_model(personal_model_path(Path(out), f.name)) for f in folders]
+def trained(split: Split, spec: heartrelay.ModelSpec, **options: str) -> list[Scores]:
+    model = population(spec, (learnt for learnt, _ in split), **options)
+    return [rivals.from_prior(model, split, horizon) for horizon in BOTH]
 
 
-def targets(plan: Measures, ahead: Measures) -> str:
-    error, ratio = plan.median_error, ahead.over_last_reading
-    rows = [
-        ("whole run: median error", f"{error:.2f} bpm", "≤ 5.3", verdict(error <= 5.3)),
-        ("60 s ahead: over the last reading", f"{ratio:.3f}", "≤ 0.45", verdict(ratio <= 0.45)),
-    ]
-    for name, share in (("whole run", plan.coverage), ("60 s ahead", ahead.coverage)):
-        met = verdict(0.92 <= share <= 0.97)
-        rows.append((f"{name}: inside the 95% band", f"{share:.1%}", "92–97%", met))
-    return table(("measure", "result", "target", ""), rows)
+def comparison(fleet: str, preset: str) -> str:
+    spec, split = heartrelay.load_spec(preset), standard_split(people_of(fleet, preset))
+    results = {f"**{preset}**": trained(split, spec)}
+    results["each person alone"] = [rivals.alone(spec, split, horizon) for horizon in BOTH]
+    if preset == "running":
+        for clean in ("none", "iqr"):
+            other = standard_split(people_of(fleet, preset, clean))
+            results[f"`--clean {clean}`"] = trained(other, replace(spec, clean=clean))
+        results["`--method relay`"] = trained(split, spec, method="relay")
+        results["`--model arx`, running free"] = trained(split, heartrelay.load_spec("arx"))
+        results["gradient boosting, pooled"] = [rivals.boosted(spec, split, h) for h in BOTH]
+    results["each person's own mean"] = [rivals.own_mean(split, horizon) for horizon in BOTH]
+
+    def cells(each: Scores, first: str) -> tuple[str, ...]:
+        inside = each.coverage.mean()
+        return first, f"{each.squared.mean():.1f}", f"{inside:.1%}" if inside else ""
+
+    header = ("whole run: median error", "bpm²", "in band", "60 s: over the last reading", "bpm²")
+    rows = (
+        (name, *cells(plan, f"{plan.median_error:.2f}"), *cells(ahead, f"{ahead.ratio:.3f}"))
+        for name, (plan, ahead) in results.items()
+    )
+    return table(("model", *header, "in band"), rows)
 
 
-def comparison(results: dict[str, list[Measures]]) -> str:
-    def band(measures: Measures) -> str:
-        return f"{measures.coverage:.1%}" if measures.coverage else ""
-
-    header = ("model", "whole run: median error", "bpm²", "in band")
+def newcomers() -> str:
+    spec = heartrelay.load_spec("running")
+    model = population(spec, map(earlier, people_of("fleet-2", "running")))
+    split = [each for each in standard_split(people_of("fleet", "running")) if len(each[0]) >= 10]
+    rows = []
+    for runs in (1, 2, 5, 10):
+        latest = [(learnt[-runs:], later) for learnt, later in split]
+        pairs = (
+            (rivals.from_prior(model, latest, h), rivals.alone(spec, split, h, runs)) for h in BOTH
+        )
+        rows.append((runs, *(f"{each.squared.mean():.1f}" for pair in pairs for each in pair)))
     return table(
-        (*header, "60 s: over the last reading", "bpm²", "in band"),
-        (
-            (
-                *(name, f"{plan.median_error:.2f}", f"{plan.by_person:.1f}", band(plan)),
-                *(f"{ahead.over_last_reading:.3f}", f"{ahead.by_person:.1f}", band(ahead)),
-            )
-            for name, (plan, ahead) in results.items()
-        ),
+        ("own runs", "whole run: with the fleet", "alone", "60 s: with the fleet", "alone"), rows
     )
 
 
-def newcomers(people: Sequence[Person]) -> str:
-    statistics = [rivals.statistics_of(person.cleaned) for person in people]
-    places = [n for n, person in enumerate(people) if len(person.cleaned) >= max(NEWCOMER_RUNS)]
-    group = [people[place] for place in places]
-    priors = [
-        tuple(
-            PopulationFit.of(
-                [own[part] for n, own in enumerate(statistics) if n != place], regression
-            ).estimate()[0]
-            for part, regression in enumerate(RESPONSE.regressions)
-        )
-        for place in places
-    ]
-    rows = []
-    for runs in NEWCOMER_RUNS:
-        models = [
-            rivals.updated(prior, rivals.statistics_of(person.latest(runs)))
-            for prior, person in zip(priors, group, strict=True)
-        ]
-        errors = [
-            measured(group, forecaster, horizon).by_person
-            for horizon in BOTH
-            for forecaster in (
-                rivals.by_models(models, horizon),
-                rivals.alone(group, horizon, runs),
-            )
-        ]
-        rows.append((runs, *(f"{error:.1f}" for error in errors)))
-    header = ("own runs", "whole run: with the fleet", "alone", "60 s: with the fleet", "alone")
-    return table(header, rows)
-
-
-def live(models: Sequence[Model]) -> Forecaster:
+def unplanned() -> Scores:
     """`Predictor`, told nothing of the effort ahead."""
 
-    def forecaster(index: int, run: Series) -> Forecast:
-        predictor = heartrelay.Predictor(models[index], horizon=HORIZON_S)
+    def live(model: heartrelay.Model, run: Series, _: int | None) -> heartrelay.Forecast:
+        predictor = heartrelay.Predictor(model, horizon=HORIZON_S)
         readings = np.array([run.elapsed_s, run.heart_rate_bpm, run.speed_mps, run.altitude_m])
         _, *columns = np.array([predictor.update(*row) for row in readings.T.tolist()]).T
         stamped = (run.earlier(column, HORIZON_S) for column in columns)
-        return Forecast(run.elapsed_s, run.measured_bpm, *stamped)
+        return heartrelay.Forecast(run.elapsed_s, run.measured_bpm, *stamped)
 
-    return forecaster
+    split = standard_split(people_of("fleet", "running"))
+    model = population(heartrelay.load_spec("running"), (learnt for learnt, _ in split))
+    own = [(after_runs(model, learnt), later) for learnt, later in split]
+    return scores(([(m, run) for run in later] for m, later in own), HORIZON_S, live)
+
+
+def _doubt(plan: Scores) -> float:
+    resampled = np.random.default_rng(0).choice(plan.run_errors, (1000, len(plan.run_errors)))
+    return float(np.median(resampled, axis=1).std())
 
 
 def main() -> None:
-    folders = sorted(path for path in real_data("fleet").iterdir() if path.is_dir())
-    people = [person_in(folder) for folder in folders]
-    models = personal_models(folders, model="response")
-    trained = {
-        "**response**": models,
-        "response, `--clean none`": personal_models(folders, model="response", clean="none"),
-        "response, `--clean iqr`": personal_models(folders, model="response", clean="iqr"),
-        "response, `--method relay`": personal_models(folders, model="response", method="relay"),
-        "ARX(3, 3), running free": personal_models(folders, model="arx"),
-    }
-    forecasters = {name: [rivals.by_models(own, h) for h in BOTH] for name, own in trained.items()}
-    own_mean = rivals.without_band(lambda n, run: np.full(len(run), people[n].mean_bpm()))
-    forecasters |= {
-        "response, each person alone": [rivals.alone(people, horizon) for horizon in BOTH],
-        "gradient boosting, pooled": [rivals.boosted(people, horizon) for horizon in BOTH],
-        "each person's own mean": [own_mean, own_mean],
-    }
-    results = {
-        name: [measured(people, each, horizon) for each, horizon in zip(pair, BOTH, strict=True)]
-        for name, pair in forecasters.items()
-    }
-    blind = measured(people, live(models), HORIZON_S)
+    logging.disable(logging.WARNING)
+    blind = unplanned()
     publish(
         "forecast_accuracy",
         "Forecast accuracy",
-        f"{len(people)} runners. Each person's first 80% of runs train, with the default settings, "
-        f"and the other {sum(len(person.held_out) for person in people)} runs are scored on every "
-        "measured reading from 30 to 230 bpm. *Median error* is the median over runs of the mean "
-        "absolute error in bpm, and *bpm²* is the mean squared error by person. *Over the last "
-        "reading* divides that by the error of repeating the reading from 60 s before.",
-        targets(*results["**response**"]),
-        f"The median's standard error is {results['**response**'][0].median_doubt:.2f} bpm, from "
+        "Every measured reading from 30 to 230 bpm is scored. A forecast knows the effort up to "
+        "the time predicted. *Median error* is the median over runs of the mean absolute error, "
+        "and *bpm²* is the mean over people of their mean squared error. A ratio divides that by "
+        "the same for a naive forecast. The shipped models have seen all these people, and are not "
+        "used.",
+        "## The rolling test",
+        "The first 80% of the runs of `fleet`'s 16 runners train. Each run of `fleet-2`'s 28 is "
+        "forecast from that person's runs before it, and the sixth and later are scored. *No runs* "
+        "scores their first five from the fleet's model alone. After ± is a standard error, from "
         "resampling the runs.",
-        "## Rivals",
-        "Learning alone starts from a prior of 150 bpm in which the last reading persists. The "
-        "trees get the response model's terms, the person, and that person's mean. The prior's "
-        "width and the trees' size are chosen on the last quarter of the training runs.",
-        comparison(results),
-        "## Without knowing the effort ahead",
-        "The forecasts above know speed and altitude up to the time predicted. A `Predictor` that "
-        f"is given no plan scores {blind.over_last_reading:.3f} of the last reading's error at "
-        f"60 s, with {blind.coverage:.1%} of readings inside its band.",
+        rolling_test(),
+        "The running model's constants were tuned with the two folders' roles swapped. Its "
+        "mechanisms were chosen with the results of both directions in view, so expect slightly "
+        "larger errors on other runners.",
+        "## Runners, beside rivals",
+        "In the standard split, each person's first 80% of runs train and the rest are scored; "
+        "this is `fleet`, on which the constants were tuned. Learning alone starts from a prior of "
+        "150 bpm in which the last reading persists. The trees get the model's terms, the person, "
+        "and that person's mean. The prior's width and the trees' size are chosen within the "
+        "training runs.",
+        comparison("fleet", "running"),
+        f"A `Predictor` that does not know the effort ahead scores {blind.ratio:.3f} of the last "
+        f"reading's error at 60 s, with {blind.coverage.mean():.1%} of readings inside its band.",
+        "## Riders",
+        "The standard split of six riders with power meters. The terms and constants were chosen "
+        "within their training rides. With so few rides, the median is rough.",
+        comparison("cycling", "cycling"),
         "## A person whom the fleet never saw",
-        "Each person with ten training runs is left out of the fleet in turn, and then learns from "
-        "their latest few. Mean squared error by person on their held-out runs, in bpm².",
-        newcomers(people),
+        "`fleet-2` trains. Each runner of `fleet` with ten training runs then learns from their "
+        "latest few, and is scored in bpm² on their held-out runs.",
+        newcomers(),
     )
 
 

@@ -1,144 +1,62 @@
-"""What the response model is compared with. Each rival's settings are chosen on training runs."""
+"""What a model is compared with on the standard split. Rivals are tuned on the training runs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import reduce
 from itertools import product
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from heartrelay_client.data.summary import PersonStatistics, no_statistics, with_run
+from benchmarks.rolling import Person, Run, Scores, after_runs, earlier, scores
+from heartrelay import Forecast, Model, ModelSpec
 from heartrelay_client.forecast.direct.batch import Direct, FilteredRun
-from heartrelay_client.forecast.forecasts import Forecast, forecast
-from heartrelay_client.recordings.recording import is_plausible
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.nig import NIG
-from heartrelay_shared.model.presets import load_spec
-from heartrelay_shared.model.trained import Model, Posteriors
-from heartrelay_shared.model.training import Training
 
-RESPONSE = load_spec("response")
-
-HORIZON_S = 60
-SPECIFICATION = Training.from_options(model="response").specification
-Forecaster = Callable[[int, Series], Forecast]
-"""From a person's place in the fleet, and one of their runs."""
+Split = Sequence[tuple[Person, Person]]
+"""Each person's runs to learn from, and those to forecast."""
 
 
-@dataclass(frozen=True)
-class Person:
-    cleaned: Sequence[Series]
-    measured: Sequence[Series]
-    """These two are the same training runs."""
-    held_out: Sequence[Series]
-
-    def latest(self, runs: int | None) -> Sequence[Series]:
-        return self.cleaned if runs is None else self.cleaned[max(len(self.cleaned) - runs, 0) :]
-
-    def mean_bpm(self) -> float:
-        return float(np.nanmean(np.concatenate([run.measured_bpm for run in self.cleaned])))
-
-    def rehearsed(self) -> "Person":
-        """The training runs, split again."""
-        count = max(1, len(self.cleaned) * 3 // 4)
-        return Person(self.cleaned[:count], self.measured[:count], self.measured[count:])
+def standard_split(people: Sequence[Person]) -> Split:
+    return [(earlier(person), person[len(earlier(person)) :]) for person in people]
 
 
-@dataclass(frozen=True)
-class Measures:
-    median_error: float
-    median_doubt: float
-    """Its standard error, from resampling the runs."""
-    by_person: float
-    over_last_reading: float
-    coverage: float
+def rehearsal_of(split: Split) -> Split:
+    """The training runs, split again."""
+    return standard_split([learnt for learnt, _ in split])
 
 
-def measured(people: Sequence[Person], forecaster: Forecaster, horizon_s: int | None) -> Measures:
-    """At a horizon, only the readings that the last reading can forecast too are scored."""
-    run_errors, squares, inside = [], [], []
-    for index, person in enumerate(people):
-        misses = []
-        for run in person.held_out:
-            result, actual = forecaster(index, run), run.measured_bpm
-            last = run.without_impossible_values().last_reading(horizon_s) if horizon_s else actual
-            scored = is_plausible(actual) & ~np.isnan(last)
-            if scored.any():
-                misses.append(np.array([actual - result.predicted_bpm, actual - last])[:, scored])
-                run_errors.append(abs(misses[-1][0]).mean())
-                inside.append(((actual >= result.lower_bpm) & (actual <= result.upper_bpm))[scored])
-        squares.append(np.mean(np.hstack(misses) ** 2, axis=1))
-    own, naive = np.mean(squares, axis=0)
-    ratio = own / naive if horizon_s else np.nan
-    resampled = np.random.default_rng(0).choice(run_errors, (1000, len(run_errors)))
-    doubt = np.median(resampled, axis=1).std()
-    return Measures(float(np.median(run_errors)), doubt, own, ratio, np.concatenate(inside).mean())
-
-
-def by_models(models: Sequence[Model], horizon_s: int | None) -> Forecaster:
-    return lambda index, run: forecast(models[index], run, horizon_s)
-
-
-def without_band(centre: Callable[[int, Series], Floats]) -> Forecaster:
-    def forecaster(index: int, run: Series) -> Forecast:
-        nothing = np.full(len(run), np.nan)
-        known = run.without_impossible_values()
-        return Forecast(run.elapsed_s, run.measured_bpm, centre(index, known), nothing, nothing)
-
-    return forecaster
-
-
-def statistics_of(runs: Sequence[Series]) -> PersonStatistics:
-    return reduce(
-        lambda earlier, run: with_run(earlier, run, SPECIFICATION),
-        runs,
-        no_statistics(SPECIFICATION),
+def from_prior(model: Model, split: Split, horizon_s: int | None) -> Scores:
+    own = (after_runs(model, learnt) for learnt, _ in split)
+    return scores(
+        ([(m, run) for run in later] for m, (_, later) in zip(own, split, strict=True)), horizon_s
     )
 
 
-def updated(priors: Posteriors, statistics: PersonStatistics) -> Model:
-    posteriors = tuple(map(NIG.updated, priors, statistics))
-    return Model(SPECIFICATION, "eb", posteriors, 1)
-
-
-def common_sense(looseness: float) -> Posteriors:
-    """A prior that needs no fleet: 150 bpm, the last reading persists, and all else is small."""
-    priors = []
-    for regression in RESPONSE.regressions:
-        guesses = {"intercept": 150.0, "last reading": 1.0}
-        mean = np.array([guesses.get(name, 0.0) for name in regression.coefficients])
-        priors.append(NIG(mean, np.diag(1 / (looseness * np.array(regression.spread))), 1, 30))
-    return tuple(priors)
-
-
-def alone(people: Sequence[Person], horizon_s: int | None, runs: int | None = None) -> Forecaster:
+def alone(spec: ModelSpec, split: Split, horizon_s: int | None, runs: int | None = None) -> Scores:
     """Each person's latest `runs`, or all, under the common-sense prior that rehearses best."""
 
-    def latest(group: Sequence[Person]) -> list[PersonStatistics]:
-        return [statistics_of(person.latest(runs)) for person in group]
+    def scored(part: Split, looseness: float) -> Scores:
+        latest = [(learnt[-runs:] if runs else learnt, later) for learnt, later in part]
+        return from_prior(_common_sense(spec, looseness), latest, horizon_s)
 
-    def forecaster(statistics: list[PersonStatistics], looseness: float) -> Forecaster:
-        return by_models([updated(common_sense(looseness), own) for own in statistics], horizon_s)
-
-    rehearsal = [person.rehearsed() for person in people]
-    early = latest(rehearsal)
-    best = min(
-        (0.5, 1, 2, 4, 8),
-        key=lambda looseness: (
-            measured(rehearsal, forecaster(early, looseness), horizon_s).by_person
-        ),
+    rehearsal = rehearsal_of(split)
+    return scored(
+        split, min((0.25, 0.5, 1, 2, 4), key=lambda x: scored(rehearsal, x).squared.mean())
     )
-    return forecaster(latest(people), best)
 
 
-def boosted(people: Sequence[Person], horizon_s: int | None) -> Forecaster:
-    """Trees on everyone's rows: the response model's terms, who it is, and their mean so far."""
-    part = 1 + [each.seconds for each in RESPONSE.horizons].index(horizon_s) if horizon_s else 0
+def own_mean(split: Split, horizon_s: int | None) -> Scores:
+    means = [_mean_bpm(learnt) for learnt, _ in split]
+    return _without_band(split, lambda index, run: np.full(len(run), means[index]), horizon_s)
 
-    def trained(group: Sequence[Person], leaves: int, trees: int) -> Forecaster:
-        means = [person.mean_bpm() for person in group]
+
+def boosted(spec: ModelSpec, split: Split, horizon_s: int | None) -> Scores:
+    """Trees on everyone's rows: the model's terms, who it is, and their mean so far."""
+    part = [each.horizon_s for each in spec.regressions].index(horizon_s)
+
+    def scored(group: Split, leaves: int, trees: int) -> Scores:
+        means = [_mean_bpm(learnt) for learnt, _ in group]
 
         def inputs(index: int, design: Floats) -> tuple[Floats, Floats]:
             """The features, and the naive forecast that the trees correct."""
@@ -146,9 +64,8 @@ def boosted(people: Sequence[Person], horizon_s: int | None) -> Forecaster:
             return np.hstack([own, design]), design[:, 1] + 150 if horizon_s else own[:, 1]
 
         features, targets = [], []
-        for index, person in enumerate(group):
-            for run in person.cleaned:
-                rows = Direct(RESPONSE).rows(run)[part]
+        for index, (learnt, _) in enumerate(group):
+            for rows in (Direct(spec).rows(run.cleaned)[part] for run in learnt):
                 columns, naive = inputs(index, rows.design)
                 features.append(columns)
                 targets.append(rows.target - naive)
@@ -161,22 +78,42 @@ def boosted(people: Sequence[Person], horizon_s: int | None) -> Forecaster:
             random_state=0,
         ).fit(np.vstack(features), np.concatenate(targets))
 
-        def centre(index: int, run: Series) -> Floats:
-            filters, result = FilteredRun(RESPONSE, run), np.full(len(run), np.nan)
-            at = np.flatnonzero(filters.has_reading(horizon_s) if horizon_s else np.isnan(result))
+        def centre(index: int, series: Series) -> Floats:
+            run, result = FilteredRun(spec, series), np.full(len(series), np.nan)
+            at = np.flatnonzero(run.has_reading(horizon_s) if horizon_s else np.isnan(result))
             if len(at):
-                design = (
-                    filters.ahead_design(at, horizon_s) if horizon_s else filters.plan_design(at)
-                )
+                design = run.ahead_design(at, horizon_s) if horizon_s else run.plan_design(at)
                 columns, naive = inputs(index, design)
                 result[at] = naive + model.predict(columns)
             return result
 
-        return without_band(centre)
+        return _without_band(group, centre, horizon_s)
 
-    rehearsal = [person.rehearsed() for person in people]
-    best = min(
-        product((8, 31), (60, 250)),
-        key=lambda shape: measured(rehearsal, trained(rehearsal, *shape), horizon_s).by_person,
-    )
-    return trained(people, *best)
+    rehearsal = rehearsal_of(split)
+    best = min(product((8, 31), (60, 250)), key=lambda x: scored(rehearsal, *x).squared.mean())
+    return scored(split, *best)
+
+
+def _common_sense(spec: ModelSpec, looseness: float) -> Model:
+    """A prior that needs no fleet: 150 bpm, the last reading persists, and all else is small."""
+    priors = []
+    for regression in spec.regressions:
+        guesses = {"intercept": 150.0, "last reading": 1.0}
+        mean = np.array([guesses.get(name, 0.0) for name in regression.coefficients])
+        priors.append(NIG(mean, np.diag(1 / (looseness * np.array(regression.spread))), 1, 30))
+    return Model(spec, "eb", tuple(priors), 1)
+
+
+def _mean_bpm(runs: Sequence[Run]) -> float:
+    return float(np.nanmean(np.concatenate([run.cleaned.measured_bpm for run in runs])))
+
+
+def _without_band(
+    split: Split, centre: Callable[[int, Series], Floats], horizon_s: int | None
+) -> Scores:
+    def forecaster(index: int, run: Series, _: int | None) -> Forecast:
+        nothing, known = np.full(len(run), np.nan), run.without_impossible_values()
+        return Forecast(run.elapsed_s, run.measured_bpm, centre(index, known), nothing, nothing)
+
+    trials = ([(index, run) for run in later] for index, (_, later) in enumerate(split))
+    return scores(trials, horizon_s, forecaster)

@@ -1,64 +1,72 @@
-"""The time that a live forecast takes."""
+"""Forecasts, training and the personal report, beside the last release."""
 
-from typing import Any
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import numpy as np
+from benchmarks.harness import HEARTRELAY, ROOT, cpu_seconds, people_in, publish, table
+from benchmarks.release import environment_of_release
 
-import heartrelay
-from benchmarks.harness import (
-    best_seconds,
-    publish,
-    table,
-    verdict,
-)
-from heartrelay_shared.model.trained import Model
-
-READINGS = 10
-"""Short bursts, so that the best of them ran without interruption."""
+TURNS, REPORTED_RUNS = 3, 60
 
 
-def microseconds(model: Model, horizon: int, step_s: int = 1, **plan: Any) -> float:
-    predictor, random = heartrelay.Predictor(model, horizon=horizon), np.random.default_rng(0)
-    readings = random.normal((150, 3, 20), (3, 0.2, 0.3), (READINGS, 3)).tolist()
-    clock = iter(range(0, 10**9, step_s))
+def timings(environment: dict[str, str]) -> dict[str, float]:
+    command = [sys.executable, "-P", ROOT / "benchmarks" / "forecast_timings.py"]
+    return json.loads(
+        subprocess.check_output(command, env=environment | {"OPENBLAS_NUM_THREADS": "1"})
+    )
 
-    def burst() -> None:
-        for bpm, speed, altitude in readings:
-            predictor.update(next(clock), bpm, speed, altitude, **plan)
 
-    return best_seconds(burst, repeats=1000) / READINGS * 1e6
+def report(folder: Path) -> str:
+    files = [file for person in people_in("fleet-2") for file in sorted(person.glob("run-*"))]
+    (folder / "runs").mkdir()
+    for number, file in enumerate(files[:REPORTED_RUNS]):
+        shutil.copy(file, folder / "runs" / f"{number:02}.csv.gz")
+
+    def seconds(runs: Path, cache: str) -> float:
+        command = [*HEARTRELAY, "report", runs, "--model", "running", "--out", folder / "me.html"]
+        environment = os.environ | {"HEARTRELAY_CACHE": str(folder / cache)}
+        return cpu_seconds(
+            lambda: subprocess.run(command, env=environment, check=True, capture_output=True),
+            repeats=1,
+        )
+
+    seconds(files[0], "compiling")
+    first, again = seconds(folder / "runs", "cache"), seconds(folder / "runs", "cache")
+    return (
+        f"A personal report of {REPORTED_RUNS} real runs takes {first:.1f} s of CPU, or "
+        f"{again:.1f} s once they have been read and cleaned, and is "
+        f"{(folder / 'me.html').stat().st_size / 1e6:.1f} MB. That leaves out compiling, which "
+        f"happens once after installing."
+    )
 
 
 def main() -> None:
-    fleet = heartrelay.SyntheticFleet(people=4, runs=3, minutes=20)
-    response, arx = (
-        heartrelay.simulate(fleet, model=k, clean="iqr").model for k in ("response", "arx")
-    )
-    usual = microseconds(response, 60)
-    times = {
-        "response, 60 s ahead": usual,
-        "response, 30 s ahead (a blend)": microseconds(response, 30),
-        "response, 600 s ahead": microseconds(response, 600),
-        "response, with a planned speed": microseconds(response, 60, planned_speed_mps=3.2),
-        "response, with a speed for each second": microseconds(
-            response, 60, planned_speed_mps=np.linspace(3, 4, 60)
-        ),
-        "response, a reading every 5 s": microseconds(response, 60, step_s=5),
-        "ARX(3, 3), 60 s ahead": microseconds(arx, 60),
-    }
-    run = heartrelay.Recording.from_arrays(heart_rate_bpm=[150] * 1800, speed_mps=[3] * 1800)
-    batch = best_seconds(lambda: heartrelay.predict(response, run, horizon=60), repeats=50) * 1e6
-    publish(
-        "forecast_speed",
-        "Forecast speed",
-        "One call of `Predictor.update`: a reading in, and a forecast with its band out. The "
-        f"target of 50 µs at a reading a second is {verdict(usual <= 50)}. The peer is calling "
-        f"`predict` afresh on the half hour so far, which takes {batch:,.0f} µs.",
-        table(
-            ("predictor", "µs", "times as fast as the peer"),
-            ((name, f"{each:.0f}", f"{batch / each:.0f}") for name, each in times.items()),
-        ),
-    )
+    with TemporaryDirectory() as folder:
+        release = environment_of_release(Path(folder, "release")) or sys.exit("no release in git")
+        turns = [(timings(dict(os.environ)), timings(release)) for _ in range(TURNS)]
+        least = {
+            job: [min(turn[side][job] for turn in turns) for side in (0, 1)] for job in turns[0][0]
+        }
+        publish(
+            "forecast_speed",
+            "Forecast speed",
+            "CPU time with the default model, beside release 0.1, taking turns. A live forecast is "
+            "one call of `Predictor.update`: a reading in, and a forecast with its band out. The "
+            "simulation makes up five half-hour runs for each person, and does not clean them.",
+            table(
+                ("job", "now", "release 0.1", "ratio"),
+                (
+                    (job, f"{new:.1f}", f"{old:.1f}", f"{new / old:.2f}")
+                    for job, (new, old) in least.items()
+                ),
+            ),
+            report(Path(folder)),
+        )
 
 
 if __name__ == "__main__":

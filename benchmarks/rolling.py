@@ -4,11 +4,11 @@ In the *rolling test*, one fleet trains. Each run of another fleet's people is t
 that person's runs before it, and the sixth and later are scored.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,19 +19,20 @@ from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.summaries import Ready
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, to_train_on
-from heartrelay_client.data.notes import MOVING_MPS, note_of
+from heartrelay_client.data.notes import note_of
 from heartrelay_client.data.summary import Summary, no_statistics, training_count, with_rows
 from heartrelay_client.device.participant import Participant
 from heartrelay_client.forecast.forecasts import dynamics_of, forecast
 from heartrelay_client.forecast.personal import after_run, with_history
 from heartrelay_client.recordings.recording import is_plausible
-from heartrelay_client.recordings.series import WARM_UP_S, Series
+from heartrelay_client.recordings.series import Series
 from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.model.choices import DEFAULT_CLEANING, Cleaning
 from heartrelay_shared.model.trained import History, Model
 from heartrelay_shared.model.training import Training
 
-UNSCORED_RUNS, GUESS_BPM, HILLY_M, UNUSUAL_BPM = 5, 150.0, 50.0, 8.0
+UNSCORED_RUNS, GUESS_BPM = 5, 150.0
 
 
 class Run(NamedTuple):
@@ -46,8 +47,8 @@ Trial = tuple[Model, Run]
 
 
 @cache
-def people_of(fleet: str, preset: str) -> list[Person]:
-    spec = heartrelay.load_spec(preset)
+def people_of(fleet: str, preset: str, clean: Cleaning = DEFAULT_CLEANING) -> list[Person]:
+    spec = replace(heartrelay.load_spec(preset), clean=clean)
 
     def runs(folder: Path) -> Person:
         found = usable_runs_from(folder, {}, spec)
@@ -61,7 +62,7 @@ def earlier(person: Person) -> Person:
     return person[: training_count(len(person), Training.holdout)]
 
 
-def population(spec: heartrelay.ModelSpec, people: Iterable[Person]) -> Model:
+def population(spec: heartrelay.ModelSpec, people: Iterable[Person], **options: Any) -> Model:
     """The default training, on all of these runs."""
     participants = {}
     for number, person in enumerate(people):
@@ -69,7 +70,9 @@ def population(spec: heartrelay.ModelSpec, people: Iterable[Person]) -> Model:
         for run in person:
             statistics = with_rows(statistics, dynamics_of(spec).rows(run.cleaned), spec)
         participants[str(number)] = Participant(Ready(Summary(statistics, (), 0.0, [], ())))
-    return run_in_process(Coordinator(training=Training(spec, holdout=0)), participants, 0).model
+    return run_in_process(
+        Coordinator(training=Training(spec, holdout=0, **options)), participants, 0
+    ).model
 
 
 def after_each_run(model: Model, person: Person) -> Iterator[Model]:
@@ -81,6 +84,11 @@ def after_each_run(model: Model, person: Person) -> Iterator[Model]:
         note = note_of(run.recording, run.cleaned, rows[0], spec)
         history = after_run(history, spec, rows, run.recording.source, note)
         yield with_history(model, history)
+
+
+def after_runs(model: Model, person: Person) -> Model:
+    """A relay's model holds these runs already."""
+    return [model, *after_each_run(model, person)][-1] if model.method == "eb" else model
 
 
 def rolling(model: Model, person: Person, first: int = UNSCORED_RUNS) -> list[Trial]:
@@ -112,14 +120,18 @@ class Scores:
         return float(np.mean((self.coverage >= 0.9) & (self.coverage <= 0.99)))
 
 
-def scores(people: Iterable[Sequence[Trial]], horizon_s: int | None) -> Scores:
+def scores(
+    people: Iterable[Sequence[tuple[Any, Run]]],
+    horizon_s: int | None,
+    forecaster: Callable[[Any, Series, int | None], heartrelay.Forecast] = forecast,
+) -> Scores:
     """At a horizon, only the readings that the last reading can forecast too are scored."""
     run_errors, by_person = [], []
     for trials in filter(None, people):
         tables = []
         for model, run in trials:
             result, known = (
-                forecast(model, run.measured, horizon_s),
+                forecaster(model, run.measured, horizon_s),
                 run.measured.without_impossible_values(),
             )
             actual = result.heart_rate_bpm
@@ -136,43 +148,3 @@ def scores(people: Iterable[Sequence[Trial]], horizon_s: int | None) -> Scores:
         by_person.append(np.hstack(tables).mean(axis=1))
     squared, naive_squared, coverage, interval = np.array(by_person).T
     return Scores(np.array(run_errors), squared, naive_squared, coverage, interval.mean())
-
-
-class PaceTrial(NamedTuple):
-    """Errors are shares of the real moving time."""
-
-    error: float
-    usual_error: float
-    """Of the median speed of the last five runs."""
-    inside: bool
-    is_hilly: bool
-    is_unusual: bool
-    """Whether its heart rate was over 8 bpm from the median of the last five."""
-
-
-def pace_trials(person: Person, trials: Sequence[Trial]) -> Iterator[PaceTrial]:
-    """`pace` gets each run's route and its mean heart rate after the seventh minute."""
-    facts = [_outing(run) for run in person]
-    for place, (model, run) in enumerate(trials, len(person) - len(trials)):
-        (metres, seconds, bpm), recent = facts[place], np.array(facts[max(place - 5, 0) : place])
-        if np.isnan(bpm):
-            continue
-        pacing = heartrelay.pace(model, run.recording, target=bpm)
-        shortest, longest = pacing.finish_interval_s or (0, 0)
-        yield PaceTrial(
-            pacing.finish_s / seconds - 1,
-            metres / np.median(recent[:, 0] / recent[:, 1]) / seconds - 1,
-            shortest <= seconds <= longest,
-            bool(np.ptp(pacing.route.altitude_m) > HILLY_M),
-            abs(bpm - np.nanmedian(recent[:, 2])) > UNUSUAL_BPM,
-        )
-
-
-def _outing(run: Run) -> tuple[float, float, float]:
-    series = run.measured.without_impossible_values()
-    speed, bpm = (
-        np.nan_to_num(series.held(series.speed_mps, np.inf)),
-        series.measured_bpm[WARM_UP_S:],
-    )
-    mean_bpm = np.nan if np.isnan(bpm).all() else float(np.nanmean(bpm))
-    return speed.sum(), float((speed > MOVING_MPS).sum()), mean_bpm

@@ -107,7 +107,12 @@ def improved(tuning: Tuning, name: str, rehearsal: Rehearsal) -> Tuning:
         value: rehearsal.score(kind, replace(tuning, **{name: value}))
         for value in sorted({present, *grid})
     }
-    print(name, *(f"{value:g}: {result:.4g}" for value, result in results.items()), sep="   ")
+    print(
+        name,
+        *(f"{value:g}: {result:.4g}" for value, result in results.items()),
+        sep="   ",
+        flush=True,
+    )
     best = min(results, key=results.__getitem__)
     is_better = results[best] < (1 - LEAST_GAIN) * results[present]
     return replace(tuning, **{name: best}) if is_better else tuning

@@ -1,10 +1,14 @@
 """A channel and a model of the user's own, through the public interface alone."""
 
+import subprocess
+
 import numpy as np
 import pytest
 
 import heartrelay
+from benchmarks.harness import HEARTRELAY
 from benchmarks.kills import difference
+from benchmarks.release import environment_of_release
 from tests.study.local import LocalStudy
 
 ROWING = heartrelay.ModelSpec(
@@ -61,3 +65,26 @@ def test_a_device_computes_only_what_its_owner_allows(rowers, policy, advice):
     willing.result(60)
     with pytest.raises(heartrelay.StudyError, match=advice):
         unwilling.result(60)
+
+
+def test_a_released_device_trains_the_default_exactly_and_refuses_other_terms(study, tmp_path):
+    environment = environment_of_release(tmp_path / "release") or pytest.skip("no release in git")
+    old, new = study.names[:2]
+
+    def with_both(**options):
+        serving, joined = study.serve(2, **options), study.join(new)
+        command = [*HEARTRELAY, "join", study.invitation(old), study.fleet / old]
+        ended = subprocess.run(
+            command, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=120
+        )
+        joined.result(60)
+        return serving.result(60), ended.stderr
+
+    result, _ = with_both(model=None)
+    assert (result.model.specification.model, result.people) == ("running", (old, new))
+    assert difference(result.model, study.simulated([old, new], model=None).model) < 1e-4
+    one_more = heartrelay.load_spec("running").with_terms(
+        "more", [heartrelay.Term("x", "speed_mps")]
+    )
+    result, said = with_both(model=one_more)
+    assert "upgrade heartrelay" in result.left_out[old] and "upgrade heartrelay" in said

@@ -43,7 +43,10 @@ class Stepper(Protocol[State]):
         """`bpm` is NaN where no reading is current. `inputs` follow the specification's `reads`."""
 
     def forecast(self, state: State, plan: Sequence[Planned | None]) -> tuple[float, float]:
-        """The centre and half-width, or NaN. An input with no plan is guessed from the past."""
+        """The centre and half-width, or NaN. An input with no plan is guessed from the past.
+
+        `plan` follows the specification's `reads`, or is empty.
+        """
 
 
 class Dynamics(Protocol):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from heartrelay_client.forecast.dynamics import Planned
 from heartrelay_client.forecast.forecasts import HIGHEST_BOUND_BPM, dynamics_for
-from heartrelay_client.forecast.sensors import Latest, Sensors
+from heartrelay_client.forecast.sensors import Sensors
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S, REMEMBERED_GAPS, is_pause
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
 from heartrelay_shared.basics.errors import InputError
@@ -37,14 +37,10 @@ class LiveForecaster:
         self._places = {_PLANNED + name: place for place, name in enumerate(spec.reads)}
         names = (*BUILT_IN, *spec.reads, CLIMB, *(channel.name for channel in spec.channels))
         self._keywords = {*names, *(_PLANNED + name for name in names)}
-        self._no_plan: list[Planned | None] = [None] * len(spec.reads)
-        self._time_s = -math.inf
-        self._second: int | None = None
-        self._gaps_s: deque[int] = deque(maxlen=REMEMBERED_GAPS)
+        self._time_s = self._second = -math.inf
+        self._gaps_s: deque[float] = deque(maxlen=REMEMBERED_GAPS)
         # A second may have several readings, and each redoes it from how things stood before.
         self._state = self._state_before = self._stream.start()
-        self._latest = self._latest_before = self._sensors.start()
-        self._reading: list[float] = []
 
     def update(
         self,
@@ -70,62 +66,54 @@ class LiveForecaster:
         >>> predictor.update(0, 95, power_w=150, planned_power_w=220).elapsed_s
         60.0
         """
-        plan = self._plan(others) if others else self._no_plan
-        given: dict[str, Any] = others
-        given["speed_mps"], given["altitude_m"] = speed_mps, altitude_m
+        plan = self._plan(others) if others else ()
         try:
             time_s = float(elapsed_s)
-            values = heart_rate_bpm, *map(given.get, self._sensors.channels)
-            reading = [math.nan if value is None else float(value) for value in values]
+            bpm = math.nan if heart_rate_bpm is None else float(heart_rate_bpm)
+            speed = math.nan if speed_mps is None else float(speed_mps)
+            altitude = math.nan if altitude_m is None else float(altitude_m)
+            measured = _measured(others) if others else {}
         except (TypeError, ValueError) as error:
             raise InputError(f"a reading must hold numbers: {error}") from None
         if not math.isfinite(time_s):
             raise InputError(f"elapsed_s must be a number of seconds, not {time_s}")
         if time_s > self._time_s:
-            self._time_s = time_s
-            self._take(math.floor(time_s + 0.5), reading)
+            self._time_s, second = time_s, math.floor(time_s + 0.5)
+            if second != self._second:
+                self._move_to(second)
+            self._sensors.take(second, bpm, speed, altitude, measured)
+            self._state = self._stream.after_second(self._state_before, *self._sensors.at(second))
         elif time_s < self._time_s - LONGEST_GAP_S:
             raise InputError(
                 f"elapsed_s went back from {self._time_s:g} to {time_s:g}; "
                 "each run needs a Predictor of its own"
             )
         centre, half_width = self._stream.forecast(self._state, plan)
-        centre = min(max(centre, LOWEST_BPM), HIGHEST_BPM)
+        if not LOWEST_BPM <= centre <= HIGHEST_BPM:
+            centre = min(max(centre, LOWEST_BPM), HIGHEST_BPM)
+        lower, upper = centre - half_width, centre + half_width
         return Prediction(
-            float(math.floor(self._time_s + 0.5) + self._horizon_s),
+            float(self._second + self._horizon_s),
             centre,
-            max(centre - half_width, 0.0),
-            min(centre + half_width, HIGHEST_BOUND_BPM),
+            0.0 if lower < 0 else lower,
+            HIGHEST_BOUND_BPM if upper > HIGHEST_BOUND_BPM else upper,
         )
 
-    def _take(self, second: int, reading: list[float]) -> None:
-        if second != self._second:
-            if self._second is not None:
-                self._pass_gap(self._second, second)
-            self._second = second
-            self._state_before, self._latest_before = self._state, self._latest
-        else:
-            pairs = zip(reading, self._reading, strict=True)
-            reading = [new if math.isfinite(new) else old for new, old in pairs]
-        self._reading = reading
-        self._latest = self._sensors.after(self._latest_before, second, reading)
-        self._state = self._stepped(self._state_before, self._latest, second)
-
-    def _pass_gap(self, first: int, last: int) -> None:
-        if is_pause(last - first, self._gaps_s):
-            self._state = self._stream.after_pause(self._state, last - first - 1)
-            self._latest = self._sensors.after_pause(self._latest)
-        else:
-            for second in range(first + 1, last):
-                self._state = self._stepped(self._state, self._latest, second)
-        self._gaps_s.append(last - first)
-
-    def _stepped(self, state: Any, latest: Latest, second: int) -> Any:
-        bpm = latest.bpm if second - latest.bpm_second <= LONGEST_GAP_S else math.nan
-        return self._stream.after_second(state, bpm, self._sensors.inputs(latest, second))
+    def _move_to(self, second: int) -> None:
+        """Pass the seconds before this one, which have no reading."""
+        gap_s = second - self._second
+        if gap_s < math.inf:
+            if gap_s > 1 and is_pause(gap_s, self._gaps_s):
+                self._state = self._stream.after_pause(self._state, int(gap_s) - 1)
+                self._sensors.pause()
+            elif gap_s > 1:
+                for each in range(second - int(gap_s) + 1, second):
+                    self._state = self._stream.after_second(self._state, *self._sensors.at(each))
+            self._gaps_s.append(gap_s)
+        self._second, self._state_before = second, self._state
 
     def _plan(self, keywords: dict[str, ArrayLike | None]) -> list[Planned | None]:
-        plan = self._no_plan.copy()
+        plan: list[Planned | None] = [None] * len(self._places)
         for keyword, given in keywords.items():
             if keyword not in self._keywords:
                 raise TypeError(f"unexpected keyword argument {keyword!r}")
@@ -147,3 +135,11 @@ class LiveForecaster:
                 f"or one for each of the {self._horizon_s} seconds ahead"
             )
         return values if values.ndim else float(values)
+
+
+def _measured(keywords: dict[str, Any]) -> dict[str, float]:
+    return {
+        name: float(value)
+        for name, value in keywords.items()
+        if value is not None and not name.startswith(_PLANNED)
+    }

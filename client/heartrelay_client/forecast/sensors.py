@@ -1,9 +1,13 @@
-"""From live readings to a model's inputs, as `FilteredRun.input` makes them of a whole series."""
+"""From live readings to a model's inputs, as `FilteredRun.input` makes them of a whole series.
+
+This runs for every reading, so heart rate, speed and altitude are kept apart from other channels,
+which cost nothing until one is given.
+"""
 
 import math
 import sys
-from typing import NamedTuple
 
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.series import ALTITUDE_JUMP_MPS, climb_on_incline
 from heartrelay_shared.model.channels import ALTITUDE, HEART_RATE, INCLINE, SPEED
 from heartrelay_shared.model.operators import CLIMB
@@ -12,70 +16,87 @@ from heartrelay_shared.model.spec import ModelSpec
 _ANY = sys.float_info.max
 
 
-class Latest(NamedTuple):
-    """The last usable value of each kind, or NaN."""
-
-    values: list[float]
-    """One for each of `Sensors.channels`."""
-    bpm: float = math.nan
-    bpm_second: float = -math.inf
-    altitude_second: float = -math.inf
-    gain_m: float = 0.0
-    """The height that was gained at `altitude_second`."""
-
-
 class Sensors:
-    """A reading is a heart rate, then each of `channels`, of which the first three make climb."""
+    """The latest usable value of each kind."""
 
     def __init__(self, spec: ModelSpec) -> None:
-        for_climb = (ALTITUDE.name, SPEED.name, INCLINE.name)
-        self.channels = tuple(dict.fromkeys(n for n in (*for_climb, *spec.reads) if n != CLIMB))
-        self._forgotten = {0, 1, self.channels.index(spec.effort)}
-        self._sources = [
-            (None if name == CLIMB else self.channels.index(name), spec.at_rest(name))
-            for name in spec.reads
-        ]
-        limits = {n: (spec.channel(n).lowest, spec.channel(n).highest) for n in self.channels}
-        top = spec.top_speed_mps
-        limits |= {SPEED.name: (0, top), CLIMB: (-top, top)}
+        self._spec, top = spec, spec.top_speed_mps
+        others = {*spec.reads, INCLINE.name} - {SPEED.name, CLIMB}
+        self._limits = {n: (spec.channel(n).lowest, spec.channel(n).highest) for n in others}
+        limits = self._limits | {SPEED.name: (0.0, top), CLIMB: (-top, top)}
         self.plannable = [limits[name] for name in spec.reads]
         """The range of each input."""
-        limits |= {ALTITUDE.name: (-_ANY, _ANY)}
-        self._bpm_limits = HEART_RATE.lowest, HEART_RATE.highest
+        self._bpm_limits, self._speed_limits = (HEART_RATE.lowest, HEART_RATE.highest), (0.0, top)
         if spec.clean == "none":
-            limits[SPEED.name], self._bpm_limits = (-_ANY, _ANY), (sys.float_info.min, _ANY)
-        self._limits = [limits[name] for name in self.channels]
+            self._bpm_limits, self._speed_limits = (sys.float_info.min, _ANY), (-_ANY, _ANY)
+        self._values = {name: spec.at_rest(name) for name in spec.reads}
+        self._speed_at_rest = self._values.get(SPEED.name, 0.0)
+        self._reads_speed, self._reads_climb = SPEED.name in spec.reads, CLIMB in spec.reads
+        self._reads_altitude, self._incline = ALTITUDE.name in spec.reads, math.nan
+        self._second = self._others_second = -math.inf
+        self._earlier, self._earlier_others = (math.nan, -math.inf, math.nan), self._values
+        self.pause()
 
-    def start(self) -> Latest:
-        return Latest([math.nan] * len(self.channels))
+    def pause(self) -> None:
+        """Effort stops, and nothing that was measured of the heart or the height still holds."""
+        self._bpm = self._altitude = self._speed = math.nan
+        self._bpm_second = self._altitude_second = -math.inf
+        self._before = (math.nan, -math.inf)
+        self._values[self._spec.effort] = 0.0
 
-    def after_pause(self, old: Latest) -> Latest:
-        return Latest([math.nan if i in self._forgotten else v for i, v in enumerate(old.values)])
+    def take(
+        self, second: int, bpm: float, speed: float, altitude: float, others: dict[str, float]
+    ) -> None:
+        """NaN is a value that the reading lacks.
 
-    def after(self, old: Latest, second: int, reading: list[float]) -> Latest:
-        bpm, *measured = reading
-        values = [
-            new if lowest <= new <= highest else held
-            for new, held, (lowest, highest) in zip(measured, old.values, self._limits, strict=True)
+        Of several in a second the latest stands, as in a `Series`. If that is impossible, the
+        second has none.
+        """
+        if second != self._second:
+            self._second, self._earlier = second, (self._bpm, self._bpm_second, self._speed)
+        if self._bpm_limits[0] <= bpm <= self._bpm_limits[1]:
+            self._bpm, self._bpm_second = bpm, second
+        elif 0 < bpm < math.inf:
+            self._bpm, self._bpm_second = self._earlier[:2]
+        if self._speed_limits[0] <= speed <= self._speed_limits[1]:
+            self._speed = speed
+        elif math.isfinite(speed):
+            self._speed = self._earlier[2]
+        if math.isfinite(altitude):
+            if second != self._altitude_second:
+                self._before = self._altitude, self._altitude_second
+            self._altitude, self._altitude_second = altitude, second
+            if self._reads_altitude:
+                others = others | {ALTITUDE.name: altitude}
+        if others:
+            self._take_others(second, others)
+
+    def at(self, second: int) -> tuple[float, list[float]]:
+        """The heart rate, or NaN if none is current, and the specification's `reads`."""
+        values, speed = self._values, self._speed
+        if self._reads_speed:
+            values["speed_mps"] = speed if speed == speed else self._speed_at_rest
+        if self._reads_climb:
+            values[CLIMB] = self._climb(second)
+        return self._bpm if second - self._bpm_second <= LONGEST_GAP_S else math.nan, [
+            *values.values()
         ]
-        has_bpm = self._bpm_limits[0] <= bpm <= self._bpm_limits[1]
-        gain = measured[0] - old.values[0]
-        is_real = abs(gain) <= ALTITUDE_JUMP_MPS * (second - old.altitude_second)
-        return Latest(
-            values,
-            bpm if has_bpm else old.bpm,
-            second if has_bpm else old.bpm_second,
-            second if math.isfinite(measured[0]) else old.altitude_second,
-            gain if is_real else 0.0,
-        )
 
-    def inputs(self, latest: Latest, second: int) -> list[float]:
-        values = latest.values
-        if math.isnan(values[2]):
-            climb = latest.gain_m if second == latest.altitude_second else 0.0
-        else:
-            climb = 0.0 if math.isnan(values[1]) else climb_on_incline(values[1], values[2])
-        return [
-            climb if place is None else default if math.isnan(values[place]) else values[place]
-            for place, default in self._sources
-        ]
+    def _take_others(self, second: int, others: dict[str, float]) -> None:
+        if second != self._others_second:
+            self._others_second = second
+            self._earlier_others = self._values | {INCLINE.name: self._incline}
+        for name, value in others.items():
+            if (limits := self._limits.get(name)) and math.isfinite(value):
+                usable = value if limits[0] <= value <= limits[1] else self._earlier_others[name]
+                if name == INCLINE.name:
+                    self._incline = usable
+                if name in self._values and not math.isnan(usable):
+                    self._values[name] = usable
+
+    def _climb(self, second: int) -> float:
+        if self._incline == self._incline:
+            return 0.0 if math.isnan(self._speed) else climb_on_incline(self._speed, self._incline)
+        gain, seconds = self._altitude - self._before[0], second - self._before[1]
+        is_real = second == self._altitude_second and abs(gain) <= ALTITUDE_JUMP_MPS * seconds
+        return gain if is_real else 0.0

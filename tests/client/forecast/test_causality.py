@@ -8,7 +8,7 @@ from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from tests.client.forecast.runs import bands, model_of, ragged_run
 
-KINDS = ("response", "arx")
+KINDS = ("running", "arx")
 
 
 @pytest.mark.parametrize("kind", KINDS)

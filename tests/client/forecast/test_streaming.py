@@ -10,7 +10,7 @@ from heartrelay_client.recordings.series import Series
 from tests.client.forecast.runs import bands, model_of, ragged_run
 
 MODELS = [
-    {"kind": "response"},
+    {"kind": "running"},
     {"kind": "response", "clean": "none"},
     {"kind": "arx"},
     {"kind": "arx", "p": 1, "q": 0},

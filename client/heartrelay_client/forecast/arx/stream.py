@@ -60,7 +60,7 @@ class ArxStream:
         return Lags((bpm, *earlier[:-1]), (speed_mps, *speeds[: self._q]))
 
     def forecast(self, state: Lags, plan: Sequence[Planned | None]) -> tuple[float, float]:
-        (speed_mps,) = plan
+        speed_mps = plan[0] if plan else None
         lags = [state.bpm[0]]
         for bpm in state.bpm[1:]:
             lags.append(lags[-1] if math.isnan(bpm) else bpm)

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from heartrelay_client.forecast.direct.tape import Tape
+from heartrelay_client.forecast.direct.tape import Tape, factored
 from heartrelay_shared.model.operators import (
     AVERAGE,
     BEFORE,
@@ -45,10 +45,16 @@ class Design:
         )
         """The share of each filter that is left after a second."""
         self.pulse_time_constants_s = np.array([leaf[1] for leaf in pulses])
-        self.drive = Tape([*(leaf[1] for leaf in averages), *direct], self.inputs)
+        drive = [*(leaf[1] for leaf in averages), *direct]
+        self.drive = Tape(drive, self.inputs)
         self.whole_run = Tape(whole_run, filters)
-        self.ahead = Tape(ahead, [*filters, *((BEFORE, f) for f in filters), LAST_BPM, *pulses])
+        ahead_leaves = [*filters, *((BEFORE, each) for each in filters), LAST_BPM, *pulses]
+        self.ahead = Tape(ahead, ahead_leaves)
+        self.live_whole_run = factored(whole_run, filters)
+        self.live_ahead = factored(ahead, ahead_leaves)
         self.unplanned = Tape(unplanned, filters)
+        guesses = dict(zip(self.inputs, unplanned, strict=True))
+        self.unplanned_drive = Tape([_given(each, guesses) for each in drive], filters)
 
 
 @lru_cache(maxsize=16)
@@ -67,6 +73,12 @@ def _inwards(tree: Tree, earlier: bool = False) -> Tree:
     if isinstance(tree, tuple) and tree[0] in OPERATORS:
         return (tree[0], *(_inwards(operand, earlier) for operand in tree[1:]))
     return (BEFORE, tree) if earlier and not isinstance(tree, float) else tree
+
+
+def _given(tree: Tree, inputs: dict[str, Tree]) -> Tree:
+    if isinstance(tree, tuple):
+        return (tree[0], *(_given(operand, inputs) for operand in tree[1:]))
+    return inputs[tree] if isinstance(tree, str) else tree
 
 
 def _leaves(trees: Iterable[Tree]) -> Iterator[Tree]:

@@ -1,7 +1,9 @@
 """From posteriors and terms to a forecast and its band."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -63,11 +65,18 @@ class Fitted:
         doubt = design @ self.spread
         return np.sqrt(self.noise + np.vecdot(doubt, doubt))
 
-    def at(self, terms: list[float]) -> tuple[float, float]:
+    def through(self, matrix: Floats) -> Self:
+        """For rows that `matrix` would turn into the terms."""
+        return replace(self, mean=matrix @ self.mean, spread=matrix @ self.spread)
+
+    def at(self, terms: Sequence[float]) -> tuple[float, float]:
         """The centre and half-width for one row, in as few NumPy calls as can be."""
-        row = np.array(terms)
-        doubt = row.dot(self.spread)
-        return float(row.dot(self.mean)), math.sqrt(self.noise + doubt.dot(doubt))
+        centre, *doubt = np.fromiter(terms, np.float64).dot(self._side_by_side).tolist()
+        return centre, math.hypot(self.noise**0.5, *doubt)
+
+    @cached_property
+    def _side_by_side(self) -> Floats:
+        return np.column_stack([self.mean, self.spread])
 
 
 def offset(tuning: Tuning, misses: Value, seen: Value, age_s: Value) -> tuple[Value, Value]:

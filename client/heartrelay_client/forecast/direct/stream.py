@@ -1,5 +1,8 @@
 """A direct model, a second at a time."""
 
+# Strict zips would show in the time of a forecast.
+# ruff: noqa: B905
+
 import math
 from collections.abc import Sequence
 from operator import mul, truediv
@@ -33,7 +36,9 @@ class RunState(NamedTuple):
 class DirectStream:
     def __init__(self, spec: ModelSpec, plan: Fitted, ahead: Fitted | None, horizon_s: int) -> None:
         self._design, self._tuning, self._horizon_s = design_of(spec), spec.tuning, horizon_s
-        self._plan, self._ahead = plan, ahead
+        self._plan_tape, for_plan = self._design.live_whole_run
+        self._ahead_tape, for_ahead = self._design.live_ahead
+        self._plan, self._ahead = plan.through(for_plan), ahead and ahead.through(for_ahead)
         self._recalibration = Recalibration.of(ahead, spec.tuning, horizon_s)
         self._plan_mean: list[float] = self._plan.mean.tolist()
         seconds, widenings = np.array([(h.seconds, h.unplanned_widening) for h in spec.horizons]).T
@@ -42,6 +47,7 @@ class DirectStream:
         self._kept: list[float] = kept.tolist()
         self._kept_ahead: list[float] = (kept**horizon_s).tolist()
         self._weights_ahead = (1 - kept[:, None]) * kept[:, None] ** np.arange(horizon_s)[::-1]
+        self._nothing_ahead = np.zeros(horizon_s)
         self._pulse_kept: list[float] = np.exp(-1 / self._design.pulse_time_constants_s).tolist()
         self._offset_kept = math.exp(-1 / spec.tuning.offset_time_constant_s)
 
@@ -70,22 +76,22 @@ class DirectStream:
         )
 
     def after_second(self, state: RunState, bpm: float, inputs: list[float]) -> RunState:
-        design, pulse_kept, offset_kept = self._design, self._pulse_kept, self._offset_kept
-        filters = _towards(state.filters, design.drive.of_floats(inputs), self._kept)
+        filters, _, pulse_sums, pulse_seen, misses, misses_seen, clock, checks, origin = state
+        filters = _towards(filters, self._design.drive.of_floats(inputs), self._kept)
         seen = pulse = miss = 0.0
         if not math.isnan(bpm):
             seen, pulse = 1.0, bpm
-            miss = bpm - sum(map(mul, self._plan_mean, design.whole_run.of_floats(filters)))
+            miss = bpm - sum(map(mul, self._plan_mean, self._plan_tape.of_floats(filters)))
         after = RunState(
             filters,
             bpm,
-            [pulse + k * (f - pulse) for f, k in zip(state.pulse_sums, pulse_kept, strict=True)],
-            [seen + k * (f - seen) for f, k in zip(state.pulse_seen, pulse_kept, strict=True)],
-            miss + offset_kept * (state.misses - miss),
-            seen + offset_kept * (state.misses_seen - seen),
-            state.clock + 1,
-            state.checks,
-            state.origin,
+            [pulse + k * (f - pulse) for f, k in zip(pulse_sums, self._pulse_kept)],
+            [seen + k * (f - seen) for f, k in zip(pulse_seen, self._pulse_kept)],
+            miss + self._offset_kept * (misses - miss),
+            seen + self._offset_kept * (misses_seen - seen),
+            clock + 1,
+            checks,
+            origin,
         )
         if by := self._recalibration:
             if after.origin and after.clock % by.period_s == 0:
@@ -95,20 +101,21 @@ class DirectStream:
         return after
 
     def forecast(self, state: RunState, plan: Sequence[Planned | None]) -> tuple[float, float]:
-        design, now = self._design, state.filters
-        later = self._later(now, plan)
+        later = self._later(state.filters, plan)
         if self._ahead and not math.isnan(state.last_bpm):
             centre, half_width = self._ahead.at(self._ahead_terms(state, later))
             if self._recalibration:
                 centre = self._recalibration.corrected(state.checks, state.last_bpm, centre)
-            return centre, half_width * (self._unplanned_widening if plan[0] is None else 1.0)
-        centre, half_width = self._plan.at(design.whole_run.of_floats(later))
+            return centre, half_width * (
+                self._unplanned_widening if not plan or plan[0] is None else 1.0
+            )
+        centre, half_width = self._plan.at(self._plan_tape.of_floats(later))
         shift, narrowing = offset(self._tuning, state.misses, state.misses_seen, self._horizon_s)
         return centre + shift, half_width * narrowing
 
-    def _ahead_terms(self, origin: RunState, later: list[float]) -> list[float]:
+    def _ahead_terms(self, origin: RunState, later: list[float]) -> Sequence[float]:
         pulse = map(truediv, origin.pulse_sums, origin.pulse_seen)
-        return self._design.ahead.of_floats([*later, *origin.filters, origin.last_bpm, *pulse])
+        return self._ahead_tape.of_floats([*later, *origin.filters, origin.last_bpm, *pulse])
 
     def _checked(self, by: Recalibration, origin: RunState, now: RunState) -> Checks:
         if self._ahead is None or math.isnan(now.last_bpm):
@@ -118,17 +125,19 @@ class DirectStream:
 
     def _later(self, now: list[float], plan: Sequence[Planned | None]) -> list[float]:
         """The filters at the horizon."""
-        inputs: list[Any] = self._design.unplanned.of_floats(now)
+        if not plan:
+            return _towards(now, self._design.unplanned_drive.of_floats(now), self._kept_ahead)
+        inputs: list[Any] = [*self._design.unplanned.of_floats(now)]
         steady = True
         for place, planned in enumerate(plan):
             if planned is not None:
                 inputs[place], steady = planned, steady and isinstance(planned, float)
         if steady:
             return _towards(now, self._design.drive.of_floats(inputs), self._kept_ahead)
-        drive = self._design.drive.of_arrays(np.broadcast_arrays(*inputs))
+        drive = self._design.drive.of_arrays([each + self._nothing_ahead for each in inputs])
         gained = np.vecdot(drive, self._weights_ahead)
         return list((np.multiply(now, self._kept_ahead) + gained).tolist())
 
 
-def _towards(filters: list[float], drive: list[float], kept: list[float]) -> list[float]:
-    return [x + k * (f - x) for f, x, k in zip(filters, drive, kept, strict=True)]
+def _towards(filters: list[float], drive: Sequence[float], kept: list[float]) -> list[float]:
+    return [x + k * (f - x) for f, x, k in zip(filters, drive, kept)]

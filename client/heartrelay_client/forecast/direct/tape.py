@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,19 +35,19 @@ class Tape:
 
         self.outputs = [slot(formula) for formula in formulas]
         self._for_floats = [
-            (_total(OPERATORS[name]), operands[0], operands[1] if operands[1:] else None)
-            for name, operands in self.steps
+            (_of_two(OPERATORS[name]), operands[0], operands[-1]) for name, operands in self.steps
         ]
+        first, *others = self.outputs
+        self._pick: Callable[[list[float]], Sequence[float]] = (
+            itemgetter(first, *others) if others else itemgetter(slice(first, first + 1))
+        )
 
-    def of_floats(self, leaves: list[float]) -> list[float]:
+    def of_floats(self, leaves: list[float]) -> Sequence[float]:
         """For one second. NumPy would take longer to start than Python does to finish."""
         slots = leaves + self.constants
-        keep = slots.append
         for function, first, second in self._for_floats:
-            keep(
-                function(slots[first]) if second is None else function(slots[first], slots[second])
-            )
-        return [slots[output] for output in self.outputs]
+            slots.append(function(slots[first], slots[second]))
+        return self._pick(slots)
 
     def of_arrays(self, leaves: Sequence[Floats] | Floats) -> Floats:
         """A row for each formula, from a row for each leaf."""
@@ -68,12 +69,38 @@ def _numbers(tree: Tree) -> list[float]:
     return [tree] if isinstance(tree, float) else []
 
 
-def _total(operator: Operator) -> Callable[..., float]:
-    function = operator.of_floats
+def factored(formulas: Sequence[Tree], leaves: Sequence[Tree]) -> tuple[Tape, Floats]:
+    """A tape of only what is not linear in the formulas, and the matrix that makes them from it.
 
-    def or_zero(*operands: float) -> float:
+    Folding that matrix into a regression's coefficients saves a live forecast half its steps.
+    """
+    forms = [_linear_form(formula) for formula in formulas]
+    basis = list(dict.fromkeys(part for form in forms for part in form))
+    return Tape(basis, leaves), np.array(
+        [[form.get(part, 0.0) for form in forms] for part in basis]
+    )
+
+
+def _linear_form(tree: Tree) -> dict[Tree, float]:
+    match tree:
+        case float():
+            return {1.0: tree}
+        case ("+" | "-" as sign, left, right):
+            form = _linear_form(left)
+            for part, weight in _linear_form(right).items():
+                form[part] = form.get(part, 0.0) + (weight if sign == "+" else -weight)
+            return form
+    return {tree: 1.0}
+
+
+def _of_two(operator: Operator) -> Callable[[float, float], float]:
+    """Every step is then called alike. A function of one number is given it twice."""
+    given = operator.of_floats
+    function = given if operator.arity == 2 else lambda operand, _: given(operand)
+
+    def or_zero(first: float, second: float) -> float:
         try:
-            value = function(*operands)
+            value = function(first, second)
         except (ArithmeticError, ValueError):
             return 0.0
         return value if math.isfinite(value) else 0.0
