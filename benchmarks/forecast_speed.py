@@ -15,7 +15,7 @@ TURNS, REPORTED_RUNS = 3, 60
 
 
 def timings(environment: dict[str, str]) -> dict[str, float]:
-    command = [sys.executable, "-P", ROOT / "benchmarks" / "forecast_timings.py"]
+    command: list[str | Path] = [sys.executable, "-P", ROOT / "benchmarks" / "forecast_timings.py"]
     return json.loads(
         subprocess.check_output(command, env=environment | {"OPENBLAS_NUM_THREADS": "1"})
     )
@@ -28,7 +28,15 @@ def report(folder: Path) -> str:
         shutil.copy(file, folder / "runs" / f"{number:02}.csv.gz")
 
     def seconds(runs: Path, cache: str) -> float:
-        command = [*HEARTRELAY, "report", runs, "--model", "running", "--out", folder / "me.html"]
+        command: list[str | Path] = [
+            *HEARTRELAY,
+            "report",
+            runs,
+            "--model",
+            "running",
+            "--out",
+            folder / "me.html",
+        ]
         environment = os.environ | {"HEARTRELAY_CACHE": str(folder / cache)}
         return cpu_seconds(
             lambda: subprocess.run(command, env=environment, check=True, capture_output=True),

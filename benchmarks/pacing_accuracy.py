@@ -38,7 +38,7 @@ def paced(person: Person, trials: Sequence[Trial]) -> Iterator[tuple[float, ...]
                 abs(pacing.finish_s / seconds - 1),
                 abs(metres / np.median(recent[:, 0] / recent[:, 1]) / seconds - 1),
                 shortest <= seconds <= longest,
-                np.ptp(pacing.route.altitude_m) > HILLY_M,
+                float(np.ptp(pacing.route.altitude_m)) > HILLY_M,
                 abs(bpm - np.nanmedian(recent[:, 2])) > UNUSUAL_BPM,
             )
 

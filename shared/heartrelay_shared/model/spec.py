@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -10,7 +9,6 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 from heartrelay_shared.basics.arguments import (
-    blaming,
     require_choice,
     require_label,
     require_whole,
@@ -18,16 +16,16 @@ from heartrelay_shared.basics.arguments import (
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.model.channels import BUILT_IN, HEART_RATE, SPEED, Channel
 from heartrelay_shared.model.choices import DEFAULT_CLEANING, MOST_LAGS, Cleaning, Noise
-from heartrelay_shared.model.formula import Formula, parts_of, unknown
+from heartrelay_shared.model.formula import Formula, parts_of
 from heartrelay_shared.model.inputs import Input
 from heartrelay_shared.model.operators import CLIMB, LAG, LAST_BPM
-from heartrelay_shared.model.terms import INTERCEPT, Regression, Term, require_computable
+from heartrelay_shared.model.soundness import require_sound
+from heartrelay_shared.model.terms import INTERCEPT, Regression, Term
 from heartrelay_shared.model.tuning import HORIZONS, Horizon, Tuning
 
 if TYPE_CHECKING:
     from heartrelay_shared.inference.nig import NIG
 
-MOST_TERMS, MOST_HORIZONS, MOST_NAMES = 100, 8, 16
 FASTEST_ON_FOOT_MPS = 12.0
 _LISTS = {
     "whole_run": Term,
@@ -99,7 +97,7 @@ class ModelSpec:
         elif self.p or self.q:
             raise InputError(f"p and q belong to the arx model, not to {self.model}")
         else:
-            _require_sound(self)
+            require_sound(self)
 
     def with_terms(
         self,
@@ -216,43 +214,3 @@ def lag_terms(p: int, q: int) -> tuple[Term, ...]:
         *(lagged("heart rate", HEART_RATE, lag, 0.01) for lag in range(1, p + 1)),
         *(lagged("speed", SPEED, lag, 0.1) for lag in range(q + 1)),
     )
-
-
-def _require_sound(spec: ModelSpec) -> None:
-    for sport in spec.sports:
-        require_label("a sport", sport)
-    if not spec.whole_run or not spec.sports or not spec.horizons:
-        raise InputError("a model needs a term in whole_run, a sport and a horizon")
-    efforts = spec.usual_efforts
-    if efforts and (len(efforts) != 2 or not 0 < efforts[0] < efforts[1] < 1e9):
-        raise InputError("usual_efforts must be two rising numbers above 0")
-    seconds = [horizon.seconds for horizon in spec.horizons]
-    if seconds != sorted(set(seconds)) or len(seconds) > MOST_HORIZONS:
-        raise InputError(f"horizons must rise, and be at most {MOST_HORIZONS}, not {seconds}")
-    if max(len(spec.sports), len(spec.channels), len(spec.inputs)) > MOST_NAMES:
-        raise InputError(f"a model may have at most {MOST_NAMES} each of sports, channels, inputs")
-
-    own = [channel.name for channel in spec.channels]
-    _require_distinct("channels", [*BUILT_IN, CLIMB, LAST_BPM, "confidence", *own])
-    _require_distinct("inputs", [each.name for each in spec.inputs])
-    known = {*BUILT_IN, *own, CLIMB} - {HEART_RATE.name}
-    if not isinstance(spec.effort, str) or spec.effort not in known - {CLIMB}:
-        raise unknown("effort", str(spec.effort), known - {CLIMB})
-    for each in spec.inputs:
-        if each.name not in known:
-            raise unknown("input", str(each.name), known)
-        if each.unplanned:
-            with blaming(f"input {each.name!r}"):
-                require_computable(each.unplanned, known, ahead=False)
-    for place, terms in (("whole_run", spec.whole_run), ("ahead", spec.ahead)):
-        if len(terms) > MOST_TERMS:
-            raise InputError(f"{place} may have at most {MOST_TERMS} terms, not {len(terms)}")
-        _require_distinct(place, [term.name for term in (INTERCEPT, *terms)])
-        for term in terms:
-            with blaming(f"{place}: term {term.name!r}"):
-                require_computable(term.formula, known, ahead=place == "ahead")
-
-
-def _require_distinct(place: str, names: list[str]) -> None:
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"{place}: the name {repeated[0]!r} is taken already")
