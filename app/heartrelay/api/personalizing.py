@@ -81,8 +81,8 @@ def trend(model: Model | PathLike) -> Trend:
 
     >>> import heartrelay, tempfile
     >>> _ = heartrelay.synth(fleet := tempfile.mkdtemp(), people=1, runs=6, minutes=10)
-    >>> len(trend(personalize("running", f"{fleet}/synthetic-01")).run_bpm)
-    6
+    >>> trend(personalize("running", f"{fleet}/synthetic-01")).has_changed
+    False
     """
     return trend_of(model_from(model))
 

@@ -1,4 +1,4 @@
-"""A variational Gaussian mixture whose number of clusters is chosen by evidence.
+"""A variational Gaussian mixture, of as many clusters as the evidence favours (Stegle et al.).
 
 scikit-learn's mixture leaves out of its bound the terms that depend only on the number of clusters,
 so its bounds cannot be compared; and fitting it would take longer than the regression.

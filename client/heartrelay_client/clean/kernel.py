@@ -1,4 +1,4 @@
-"""The prior over heart rate, as a sum of independent processes with two states each.
+"""The prior over heart rate (Stegle et al., eq. 5), as independent processes of two states each.
 
     k(Δ) = a_S² Matérn₃⁄₂(Δ / δ_S) + a_L² exp(−Δ² / 2δ_L²) exp(−sin²(πΔ / P) / 2V²)
 

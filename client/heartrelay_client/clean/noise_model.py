@@ -1,4 +1,4 @@
-"""The mixture noise model: a Gaussian for each quality cluster, and one more for outliers."""
+"""The noise (Stegle et al., eq. 11): a Gaussian for each quality cluster, and one for outliers."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -1,4 +1,4 @@
-"""Damped expectation propagation for a Gaussian process under mixture noise."""
+"""Damped expectation propagation under mixture noise (Stegle et al., eqs. 18 to 21)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

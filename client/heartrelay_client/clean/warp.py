@@ -1,4 +1,4 @@
-"""The transform (ln y)^β, under which heart rate is taken to be Gaussian."""
+"""The transform (ln y)^β, under which Stegle et al. take heart rate to be Gaussian."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The split-merge-shuffle sampler (Algorithm 3).
+"""The split-merge-shuffle sampler (Creswell et al., Algorithm 3).
 
 A state is `edges`, where each block starts and last the number of points, and `kernels`, each
 block's ln L and ln s. Both have room for a block at every point, and `blocks` says how many are

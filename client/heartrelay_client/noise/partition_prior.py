@@ -1,4 +1,4 @@
-"""The Pitman-Yor prior on partitions into consecutive blocks (eq. 19), and its hyperpriors.
+"""The Pitman-Yor prior on consecutive blocks (Creswell et al., eq. 19), and its hyperpriors.
 
 With discount a, strength b and rising factorials (x)_j, k blocks of sizes n_j have probability
 

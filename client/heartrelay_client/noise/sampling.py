@@ -1,4 +1,4 @@
-"""Adaptive Metropolis, and the check that several chains agree."""
+"""Adaptive Metropolis."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Noise that is the same throughout: independent, Laplacian, RBF or Matérn."""
+"""Noise that is the same throughout: independent, or by Creswell et al.'s eqs. 7 to 9."""
 
 import math
 from collections.abc import Callable

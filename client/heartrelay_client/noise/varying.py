@@ -1,4 +1,4 @@
-"""Algorithm 1: noise whose size and length change smoothly, fitted by MAP with restarts."""
+"""Noise whose size and length change smoothly, fitted by MAP (Creswell et al., Algorithm 1)."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The non-stationary Laplacian kernel, whose size s and length L change from point to point.
+"""The Laplacian kernel whose size s and length L change over time (Creswell et al., eq. 13).
 
 k(t, t′) = s(t) s(t′) √(2 L(t) L(t′) / W) exp(−|t − t′| / √W),    W = L(t)² + L(t′)²
 """

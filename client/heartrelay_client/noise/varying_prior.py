@@ -1,4 +1,4 @@
-"""The Gaussian-process prior of ln s and ln L, on a sparse grid of knots."""
+"""The Gaussian-process prior of ln s and ln L (Creswell et al., eq. 14), on sparse knots."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Algorithm 2: a first guess at the noise's size and length, from sliding windows."""
+"""A first guess at the noise's size and length, from windows (Creswell et al., Algorithm 2)."""
 
 import math
 

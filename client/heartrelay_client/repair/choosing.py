@@ -1,4 +1,4 @@
-"""The paper's contingent approach: find a series among the simulated ones, and see what is safe."""
+"""Shelhamer and Lowen's contingent approach: see what is safe for simulated series like this."""
 
 import math
 from dataclasses import dataclass

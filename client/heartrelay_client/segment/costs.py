@@ -1,4 +1,4 @@
-"""What it costs to treat `values[start:end]` as one segment.
+"""What it costs to treat `values[start:end]` as one segment. Equations are Haynes et al.'s.
 
 A cost is a named tuple of arrays with a method `between(start, end)`, written in the subset of
 Python that numba compiles. The searches ask only that it is never negative, and that splitting a

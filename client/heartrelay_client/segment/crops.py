@@ -1,4 +1,4 @@
-"""CROPS: every split that is best for some penalty in a range, from few searches."""
+"""CROPS (Haynes et al.): every split that is best for some penalty in a range, in few searches."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Exact searches for changepoints: by penalty (PELT) and by count (segment neighbourhoods)."""
+"""Exact searches: by penalty (PELT; Haynes et al., eqs. 3.3 to 3.5) and by count of changes."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

@@ -90,6 +90,15 @@ def pinned_forecasts(model):
     return np.vstack([bands(heartrelay.predict(model, run, **o))[70::150] for o in options])
 
 
-def test_a_saved_model_forecasts_as_it_did_when_it_was_written():
-    expected = np.loadtxt(SAMPLES / "response-forecasts.csv", delimiter=",", skiprows=1)
-    assert pinned_forecasts(SAMPLES / "response-model.json") == pytest.approx(expected, abs=1e-4)
+@pytest.mark.parametrize(
+    ("model", "forecasts"),
+    [
+        ("response-model.json", "response-forecasts.csv"),
+        ("format-2/personal-model.json", "format-2/personal-forecasts.csv"),
+    ],
+)
+def test_a_saved_model_forecasts_as_it_did_when_it_was_written(model, forecasts, tmp_path):
+    expected = np.loadtxt(SAMPLES / forecasts, delimiter=",", skiprows=1)
+    heartrelay.load_model(SAMPLES / model).save(tmp_path / "saved again.json")
+    for path in (SAMPLES / model, tmp_path / "saved again.json"):
+        assert pinned_forecasts(path) == pytest.approx(expected, abs=1e-4)
