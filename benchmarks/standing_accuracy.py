@@ -5,12 +5,15 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import heartrelay
 from benchmarks.harness import publish, real_data, table
 from benchmarks.kills import difference
 from benchmarks.weeks import trial
+from heartrelay_shared.model.trained import Model
 
-PEOPLE, KILLS = 50, 5
+PEOPLE, KILLS, USUAL_BPM = 50, 5, 150.0
 TRAININGS: dict[str, dict[str, Any]] = {
     "eb, open": {},
     "relay, masked": {"secure": True, "method": "relay"},
@@ -43,15 +46,33 @@ def weeks() -> str:
     return table(("training", *EVENTS, *columns), rows)
 
 
+def newcomers_error(model: Model | None, earlier_runs: int) -> float:
+    """The median RMS error of a whole-run forecast of each person's second run."""
+    errors = []
+    for person in sorted(real_data("fleet-2").glob("*/")):
+        first, second, *_ = sorted(person.iterdir())
+        (run,) = heartrelay.read(second)
+        forecast = np.full(len(run.heart_rate_bpm), USUAL_BPM)
+        if model:
+            mine = heartrelay.personalize(model, first) if earlier_runs else model
+            told = heartrelay.predict(mine, run, plan=True)
+            forecast = np.interp(run.elapsed_s, told.elapsed_s, told.predicted_bpm)
+        is_measured = (run.heart_rate_bpm >= 30) & (run.heart_rate_bpm <= 230)
+        errors.append(np.sqrt(np.nanmean((forecast - run.heart_rate_bpm)[is_measured] ** 2)))
+    return float(np.median(errors))
+
+
 def first_rounds() -> str:
     rows = []
     for rounds in (1, 2, 3, 50):
         result = heartrelay.simulate(real_data("fleet"), secure=True, rounds=rounds)
         errors = [f"{math.sqrt(errors.by_person):.2f}" for errors in result.errors]
-        rows.append((f"{result.rounds}" + ", converged" * result.converged, *errors))
-    rows.append(("baseline", *(f"{math.sqrt(e.baseline_by_person):.2f}" for e in result.errors)))
+        newcomers = (f"{newcomers_error(result.model, runs):.2f}" for runs in (0, 1))
+        rows.append((f"{result.rounds}" + ", converged" * result.converged, *errors, *newcomers))
+    baselines = (f"{math.sqrt(errors.baseline_by_person):.2f}" for errors in result.errors)
+    rows.append(("baseline", *baselines, *[f"{newcomers_error(None, 0):.2f}"] * 2))
     horizons = [f"{e.horizon_s} s ahead" if e.horizon_s else "whole run" for e in result.errors]
-    return table(("masked rounds", *horizons), rows)
+    return table(("masked rounds", *horizons, "newcomer, no run", "newcomer, one run"), rows)
 
 
 def days() -> str:
@@ -84,7 +105,9 @@ def main() -> None:
         "## The first masked rounds",
         "Held-out RMS error in bpm, by person, on the real runners of `fleet`, starting from no "
         "earlier model. Forecasts use heart rate up to the horizon before, and effort up to the "
-        "moment itself. The baseline is the last reading or, for a whole run, the person's mean.",
+        "moment itself. The baseline is the last reading or, for a whole run, the person's mean. "
+        "The newcomers are the runners of `fleet-2`: the median error of a whole-run forecast of "
+        "their second run, beside guessing 150 bpm.",
         first_rounds(),
         "## Days until a model",
         f"From `simulate --availability` with {PEOPLE} devices. The first model needs half.",

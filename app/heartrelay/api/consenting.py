@@ -88,12 +88,13 @@ def leave(
     tells it. Personal models stay. `state` and `address` are as for `join`.
 
     >>> import heartrelay, tempfile, threading
+    >>> from concurrent.futures import ThreadPoolExecutor
     >>> root, stop = tempfile.mkdtemp(), threading.Event()
     >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
     >>> heartrelay.init_study(f"{root}/study", address="localhost:27442", standing=True)
     >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
     >>> serve = lambda: heartrelay.serve(f"{root}/study", devices=1, standing=True, stop=stop)
-    >>> threading.Thread(target=serve).start()
+    >>> serving = ThreadPoolExecutor().submit(serve)
     >>> _ = heartrelay.join(f"{root}/ana.invite", f"{root}/fleet/synthetic-01", once=True)
     >>> heartrelay.leave(f"{root}/ana.invite")
     >>> stop.set()

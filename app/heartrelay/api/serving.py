@@ -45,8 +45,9 @@ def serve(
     that are not given are those that the study's invitations state.
 
     A `standing` study takes visits at any time. Once `devices` have contributed it keeps `out`
-    current, until another thread sets `stop`, and then returns the latest result. There `wait_s`
-    limits each phase of a masked round, and `quorum` is half of `devices` unless given.
+    current, until another thread sets `stop`, and then returns the latest result, or raises
+    StudyError if there is none. There `wait_s` limits each phase of a masked round, and `quorum`
+    is half of `devices` unless given.
 
     >>> import heartrelay, tempfile, threading
     >>> root = tempfile.mkdtemp()
