@@ -1,6 +1,7 @@
 """Visits a second at a standing study of 10,000 devices, and what one visit costs its device."""
 
 import asyncio
+import json
 import os
 import random
 import statistics
@@ -97,13 +98,23 @@ def server_cpu_seconds(server: "subprocess.Popen[bytes]") -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def await_rest(server: "subprocess.Popen[bytes]") -> None:
-    """Until it has had next to nothing to do for longer than it ever pauses between two fits."""
-    spent = [server_cpu_seconds(server)]
-    while len(spent) < 12 or spent[-1] - spent[-12] > 0.6:
+def await_rest(folder: Path, server: "subprocess.Popen[bytes]") -> None:
+    """Until the files in --out are of all that has been contributed."""
+    unfitted = "SELECT max(change) FROM contributions"
+    while True:
         assert server.poll() is None, "the server has stopped"
-        time.sleep(1)
-        spent.append(server_cpu_seconds(server))
+        time.sleep(2)
+        with opened_store(folder / "study") as store:
+            (latest,) = store.execute(unfitted).fetchone()
+            query = "SELECT number FROM models WHERE change >= ? AND result IS NOT NULL"
+            current = store.execute(query, (latest,)).fetchone()
+        result = folder / "study/result.json"
+        if (
+            current
+            and result.exists()
+            and json.loads(result.read_text())["model_number"] == current[0]
+        ):
+            return
 
 
 def rates(
@@ -125,7 +136,7 @@ def rates(
         visits = len(numbers)
         rows.append((name, f"{visits:,}", f"{visits / seconds:.0f}", f"{1000 * cpu / visits:.1f}"))
         print(rows[-1], file=sys.stderr)
-        await_rest(server)
+        await_rest(folder, server)
     assert heartrelay.study_status(folder / "study").models[-1].people == ENROLLED
     return rows
 
@@ -149,10 +160,11 @@ def main() -> None:
                 heartrelay.invite(folder / "study", "runner", out=folder / "invite")
                 visit = ("join", "invite", runs.resolve(), "--once")
                 timed(*visit, cwd=folder)
-                await_rest(server)
+                await_rest(folder, server)
                 with_model = timed(*visit, cwd=folder)
                 quiet = [timed(*visit, cwd=folder) for _ in range(5)]
                 helps = [timed("--help", cwd=folder) for _ in range(5)]
+                refit_s = json.loads((folder / "study/result.json").read_text())["seconds"]
                 leaving = timed("leave", "invite", cwd=folder)
             finally:
                 server.terminate()
@@ -169,6 +181,8 @@ def main() -> None:
         f"devices. Another process on the same machine visits as {AT_ONCE} of them at a time, each "
         f"over a new connection with mutual TLS, answering as {DISTINCT_PEOPLE} synthetic people.",
         table(("each visit", "visits", "visits a second", "server's CPU a visit (ms)"), rows),
+        f"The refits run in a process of their own, whose time is not in the last column. One took "
+        f"{refit_s:.0f} s, with no visits going on.",
         f"A real runner with {len(list(runs.iterdir()))} files then joins that study. Each time is "
         "that of the whole command, from the start of Python.",
         table(

@@ -8,6 +8,7 @@ import pytest
 import heartrelay
 from benchmarks.kills import difference
 from benchmarks.weeks import trial
+from heartrelay_server.study.standing import contributions
 from tests.study.local import QUICK, LocalStudy, hold_back_latest, until
 from tests.study.test_standing import model_of
 
@@ -111,6 +112,16 @@ def test_a_site_masks_beside_single_devices_and_one_of_its_people_leaves(seven, 
         assert not (seven.folder / "model.json").exists()
         three_sweeps()
     assert difference(model_of(seven), seven.simulated(seven.names[:-1], **RELAY).model) < 1e-9
+
+
+def test_a_large_study_closes_its_phases_between_visits(study, monkeypatch):
+    monkeypatch.setattr(contributions, "FEW_PEOPLE", 1)
+    with study.standing(4, **RELAY):
+        for awaited in ("masked terms", "shares", "Model 1"):
+            sweep(study)
+            until(lambda: awaited in progress(study))  # noqa: B023
+        until((study.folder / "result.json").exists)
+    assert difference(model_of(study), study.simulated(study.names, **RELAY).model) < 1e-9
 
 
 def test_under_an_authority_apart_a_round_takes_four_visits(study, tmp_path):

@@ -7,9 +7,8 @@ from functools import cached_property
 
 from heartrelay_server.study.standing.charter import Charter
 from heartrelay_server.study.store import Store, now
-from heartrelay_server.training.result import Result
+from heartrelay_server.training.result import Result, training_from_json
 from heartrelay_shared.basics.plurals import counted
-from heartrelay_shared.basics.progress import log
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,13 @@ class Editions:
         query = "SELECT 1 FROM models WHERE training = ?"
         return self._store.execute(query, (self._charter.number,)).fetchone() is not None
 
+    def is_wanted(self, change: int) -> bool:
+        """Whether this training still stands, and has no model of contributions as recent."""
+        query = "SELECT options FROM trainings WHERE number = ? AND NOT closed"
+        row, last = self._store.execute(query, (self._charter.number,)).fetchone(), self.current()
+        is_the_same = row and training_from_json(json.loads(row[0])) == self._charter.training
+        return bool(is_the_same) and not (last and last.change >= change)
+
     def publish(self, result: Result, change: int) -> None:
         """Inside a transaction."""
         (number,) = self._store.execute("SELECT ifnull(max(number), 0) + 1 FROM models").fetchone()
@@ -64,7 +70,6 @@ class Editions:
             "INSERT INTO models VALUES (?, ?, ?, ?, ?, ?, ?)",
             (number, self._charter.number, token, now(), len(result.people), change, text),
         )
-        log.info("%s", self.current())
 
     def amend(self, result: Result) -> None:
         """Inside a transaction. The model stays the same, and so does its number."""

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from heartrelay_server.study.standing.charter import Charter
 from heartrelay_server.study.standing.contributions import Contributions
 from heartrelay_server.study.standing.editions import Editions
-from heartrelay_server.study.standing.open_fit import refit, with_scores
+from heartrelay_server.study.standing.fit_apart import refit_apart
+from heartrelay_server.study.standing.open_fit import is_due, refit, with_scores
 from heartrelay_server.study.store import Store, setting, sweep
 from heartrelay_server.study.upkeep import ending_of
 from heartrelay_server.training.result import Result
@@ -52,12 +53,22 @@ class Keeper:
 
     def _bring_up_to_date(self) -> None:
         is_open = not self._charter.training.secure
-        if is_open:
-            refit(self._charter, self._contributions, self._editions)
+        if is_open and is_due(self._charter, self._contributions, self._editions):
+            if self._contributions.are_many():
+                self._take_down_if_stale()
+                refit_apart(self._charter)
+            else:
+                refit(self._charter, self._contributions, self._editions)
+        self._take_down_if_stale()
         if edition := self._editions.reread():
+            if self.result is None or self.result.model_number != edition.number:
+                log.info("%s", edition)
             result = edition.result
             self.result = with_scores(result, self._contributions) if is_open else result
             self._publish(self.result)
-        elif self._editions.have_begun() and not ending_of(self._store, self._charter.number):
+
+    def _take_down_if_stale(self) -> None:
+        has_ended = ending_of(self._store, self._charter.number)
+        if self._editions.current() is None and self._editions.have_begun() and not has_ended:
             self.result = None
             self._publish(None)

@@ -22,21 +22,23 @@ from heartrelay_shared.queries.scores import Score
 _HELD = "FROM contributions WHERE answer IS NOT NULL"
 
 
+def is_due(charter: Charter, contributions: Contributions, editions: Editions) -> bool:
+    store, last = contributions.store, editions.current()
+    if last and not store.execute(f"SELECT 1 {_HELD} AND change > ?", (last.change,)).fetchone():
+        return False
+    names, _ = _content_with_the_group(store)
+    devices = len({Person.named(name).device for name in names})
+    return not what_is_lacking(charter, editions, devices, len(names))
+
+
 def refit(charter: Charter, contributions: Contributions, editions: Editions) -> None:
     """Always from the same start, so that no model depends on those before it."""
     store, started = contributions.store, time.perf_counter()
     with store:
         store.execute("BEGIN")
-        change, last = setting(store, "changes"), editions.current()
-        if (
-            last
-            and not store.execute(f"SELECT 1 {_HELD} AND change > ?", (last.change,)).fetchone()
-        ):
+        if not is_due(charter, contributions, editions):
             return
-        names, too_few = _content_with_the_group(store)
-        devices = len({Person.named(name).device for name in names})
-        if what_is_lacking(charter, editions, devices, len(names)):
-            return
+        change, (names, too_few) = setting(store, "changes"), _content_with_the_group(store)
         rows = store.execute(f"SELECT name, answer {_HELD} AND smallest_group <= ?", (len(names),))
         terms = ((name, np.frombuffer(answer, "<f8")) for name, answer in rows)
         pool = Pool.of(charter.training, names, terms)
@@ -47,7 +49,8 @@ def refit(charter: Charter, contributions: Contributions, editions: Editions) ->
     with store:
         store.execute("BEGIN IMMEDIATE")
         held = {name for (name,) in store.execute(f"SELECT name {_HELD}")}
-        if held.issuperset(names):  # else someone has left meanwhile, which calls for another fit
+        # Meanwhile someone may have left, or the server may have been killed and started again.
+        if held.issuperset(names) and editions.is_wanted(change):
             result = result_of(charter, contributions, trained, time.perf_counter() - started)
             waiting = dict.fromkeys(held.intersection(too_few), reason_for(FAILURE_GROUP_TOO_SMALL))
             editions.publish(replace(result, left_out=result.left_out | waiting), change)
