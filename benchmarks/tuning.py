@@ -39,8 +39,8 @@ GRIDS = {
     "ahead_spread_factor": ("ahead", (0.5, 1, 2, 4)),
     "bias_variance": ("ahead", (0.03, 0.07, 0.15)),
     "gain_variance": ("ahead", (0.03, 0.07, 0.15)),
-    "effort_per_bpm": ("pace", (0.003, 0.004, 0.005, 0.007, 0.009, 0.012, 0.016)),
     "effort_drift": ("pace", (0.03, 0.1, 0.3)),
+    "effort_per_bpm": ("pace", (0.003, 0.004, 0.005, 0.007, 0.009, 0.012, 0.016)),
     "effort_sd": ("pace interval", (0.03, 0.04, 0.05, 0.07, 0.1, 0.14)),
 }
 """Only those that a preset's file names under [tuning] are tuned."""
@@ -85,7 +85,7 @@ class Rehearsal:
         """On a log scale: the mean miss of the effort, or the interval score."""
         losses = []
         for notes in self.notes:
-            for place, note in list(enumerate(notes))[self.first :]:
+            for place, note in list(enumerate(notes))[2:]:
                 usual = UsualEffort.of(notes[:place], tuning)
                 efforts = np.log(usual.on_the_flat(note.bpm, note.effort * note.moving_s))
                 actual = np.log(note.effort) + usual.hill_power * note.log_hill_cost

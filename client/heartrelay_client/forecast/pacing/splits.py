@@ -87,7 +87,8 @@ class Pacer:
     def for_heart_rate(self, bpm: float) -> Pacing:
         efforts = flat_effort(self._model, self._usual, bpm, None)
         seconds = self._seconds(efforts[0]).sum()
-        effort, least, most = flat_effort(self._model, self._usual, bpm, (efforts[0], seconds))
+        outing = efforts[0], seconds, 0.0 if self._is_ride else float(np.log(self._cost.mean()))
+        effort, least, most = flat_effort(self._model, self._usual, bpm, outing)
         times = np.array([self._seconds(each).sum() for each in (effort, most, least)])
         eased, doubt = effort * self._easing(effort), np.log(times[1:] / times[0])
         if self._is_ride:

@@ -31,15 +31,17 @@ def settled_mean(each_second: Floats) -> float:
 
 
 def flat_effort(
-    model: Model, usual: UsualEffort | None, bpm: float, outing: tuple[float, float] | None
+    model: Model, usual: UsualEffort | None, bpm: float, outing: tuple[float, float, float] | None
 ) -> Floats:
     """The effort that goes with a mean heart rate, and the ends of its 95% interval.
 
-    `outing` is a rough effort and duration. A model that has no notes of runs can only be inverted.
+    `outing` is a rough effort and duration, and the log cost of its hills. A model with no notes
+    of runs can only be inverted.
     """
     limits = EFFORT_LIMITS[model.specification.effort]
     if usual:
-        return np.clip(usual.on_the_flat(bpm, outing[0] * outing[1] if outing else None), *limits)
+        effort, duration_s, hills = outing or (0.0, 0.0, 0.0)
+        return np.clip(usual.on_the_flat(bpm, effort * duration_s, hills), *limits)
     seconds = int(np.clip(outing[1], 2 * WARM_UP_S, 4 * USUAL_RUN_S)) if outing else USUAL_RUN_S
     efforts = np.geomspace(*limits, 40)
     bands = [at_efforts(model, np.full(seconds, effort)) for effort in efforts]

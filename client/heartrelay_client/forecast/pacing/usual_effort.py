@@ -19,7 +19,7 @@ from heartrelay_shared.model.history import RunNote
 from heartrelay_shared.model.tuning import Tuning
 
 LATEST_RUNS = 60
-HILL_POWER, HILL_POWER_SD, HILL_POWERS = 0.9, 0.3, (0.6, 1.3)
+HILL_POWER, HILL_POWER_SD, HILL_POWERS = 1.0, 0.6, (0.6, 1.2)
 """γ. At 1, speed falls just as the energy cost rises."""
 TIRING, TIRING_SD = 0.02, 0.02
 """c: a route twice as long is taken 1.4% more gently at the same heart rate."""
@@ -73,14 +73,20 @@ class UsualEffort:
     def hill_power(self) -> float:
         return float(np.clip(self.mean[2], *HILL_POWERS))
 
-    def on_the_flat(self, bpm: float, amount: float | None = None) -> Floats:
-        """The effort, and the two ends of its 95% interval. `amount` is effort × time."""
+    def on_the_flat(
+        self, bpm: float, amount: float | None = None, log_hill_cost: float = 0.0
+    ) -> Floats:
+        """The effort, and the two ends of its 95% interval. `amount` is effort × time.
+
+        A hilly route widens the interval, as its cost is in doubt too.
+        """
         from scipy.special import stdtrit  # slow to import
 
         longer = np.log(amount / self.usual_amount) if amount else 0.0
         row = np.array([1, bpm - self.usual_bpm, 0, -longer])
         centre = row @ self.mean + self.beyond * _excess(row[1:2])
-        sd = np.sqrt(self.noise_variance * (1 + row @ self.covariance @ row))
+        variance = self.noise_variance * (1 + row @ self.covariance @ row)
+        sd = np.sqrt(variance + (HILL_POWER_SD * log_hill_cost) ** 2)
         efforts: Floats = np.exp(centre + stdtrit(self.freedom, 0.975) * sd * np.array([0, -1, 1]))
         return efforts
 
