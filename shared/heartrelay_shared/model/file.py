@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.json_files import opened_json
 from heartrelay_shared.model.trained import FORMAT, Model
@@ -21,6 +22,8 @@ def load_model(path: PathLike) -> Model:
     """
     if not Path(path).is_file() and str(path) in SHIPPED_NAMES:
         return shipped_model(str(path))
+    if not Path(path).exists() and not Path(path).suffix:
+        raise InputError(f"{path}: is no file, nor a shipped model ({' or '.join(SHIPPED_NAMES)})")
     with opened_json(path, "model file", FORMAT) as document:
         return Model.from_json(document)
 
