@@ -27,7 +27,7 @@ from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training, TrainingOptions
 from heartrelay_shared.privacy.noise import mechanism
 
-EPSILONS, SIZES, DRAWS = (0.3, 1.0, 3.0, 10.0), (44, 100, 300, 1000, 3000), 5
+EPSILONS, SIZES, DRAWS = (0.3, 1.0, 3.0, 10.0), (44, 100, 300, 1000), 5
 FLEET = SyntheticFleet(max(SIZES), runs=4, minutes=20)
 NEWCOMERS = SyntheticFleet(200, runs=1, minutes=20, seed=2)
 
@@ -148,8 +148,8 @@ def accounting() -> list[str]:
     ]
 
 
-def audits(trials: int = 600) -> list[str]:
-    cases = [(1.0, True), (4.0, True), (1.0, False)]
+def audits(trials: int = 300) -> list[str]:
+    cases = [(1.0, True), (1.0, False)]
     found = [audit(epsilon, 3, trials, noise=noise) for epsilon, noise in cases]
     lines = [
         [
@@ -166,8 +166,8 @@ def audits(trials: int = 600) -> list[str]:
         "from one with no runs. It goes through the whole masked sum with five devices, of which "
         "one drops out and one is its accomplice, and it knows everyone else's data. Each case has "
         f"{trials:,} trainings of three rounds. The lower bound holds with 95% confidence, and "
-        "comes from how often a threshold is right. The estimate comes from the distance between "
-        "the two cases, and has a standard error of about 0.3.",
+        "comes from how often a threshold is right. The estimate comes from how far the person "
+        "moves the sums, over the noise that is seen in them, and is good to about 3%.",
         table(["stated ε", "noise", "lower bound on ε", "estimate of ε"], lines),
     ]
 

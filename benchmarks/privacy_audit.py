@@ -33,7 +33,7 @@ class Audit(NamedTuple):
     lower_bound: float
     """On ε, with 95% confidence, from how often a threshold tells the two cases apart."""
     estimate: float
-    """Of ε, from the distance between the two cases' means, if the noise is Gaussian."""
+    """Of ε, from how far the person moves the sums, over the noise that is seen in them."""
 
 
 def audit(epsilon: float, rounds: int, trials: int, *, noise: bool = True) -> Audit:
@@ -42,15 +42,19 @@ def audit(epsilon: float, rounds: int, trials: int, *, noise: bool = True) -> Au
     query = Bounded(training.specification, public_start(training.specification), (1.0,))
     extreme = _statistics(0, rows=100_000, offset_bpm=1_000)
     direction = query.summed(packed(extreme)[None])
-    scores = []
-    for planted in (extreme, Statistics.empty(3)):
+
+    def scores(planted: Statistics, known: set[str], count: int) -> Floats:
         data = {PLANTED: planted} | {name: _statistics(n) for n, name in enumerate(ORDINARY)}
-        known = {ACCOMPLICE} if noise else set(data)
         devices = {name: _device(own, is_known=name in known) for name, own in data.items()}
-        sums = [_noised_sum(devices, training, query) for _ in range(trials * rounds)]
-        scores.append((np.array(sums) @ direction).reshape(trials, rounds).sum(axis=1))
-    case = scores[0], scores[1], training.delta
-    return Audit(_lower_bound(*case), _estimate(*case))
+        sums = [_noised_sum(devices, training, query) for _ in range(count * rounds)]
+        return (np.array(sums) @ direction).reshape(count, rounds).sum(axis=1)
+
+    cases, everyone = (extreme, Statistics.empty(3)), {PLANTED, *ORDINARY}
+    present, absent = (scores(case, {ACCOMPLICE} if noise else everyone, trials) for case in cases)
+    gap = float(scores(cases[0], everyone, 1)[0] - scores(cases[1], everyone, 1)[0])
+    spread = math.sqrt((present.var(ddof=1) + absent.var(ddof=1)) / 2)
+    estimate = _estimate(gap / spread, training.delta) if np.ptp(absent) else math.inf
+    return Audit(_lower_bound(present, absent, training.delta), estimate)
 
 
 def _statistics(seed: int, rows: int = 300, offset_bpm: float = 0) -> Statistics:
@@ -96,13 +100,8 @@ def _lower_bound(present: Floats, absent: Floats, delta: float) -> float:
     return bound(max(candidates, key=lambda threshold: bound(threshold, first)), second)
 
 
-def _estimate(present: Floats, absent: Floats, delta: float) -> float:
+def _estimate(apart: float, delta: float) -> float:
     """By the exact privacy curve of two Gaussians (Balle and Wang, 2018)."""
-    if not np.ptp(absent):
-        return math.inf
-    apart = max(
-        (present.mean() - absent.mean()) / math.sqrt((present.var() + absent.var()) / 2), 1e-3
-    )
 
     def excess(epsilon: float) -> float:
         above, below = stats.norm.cdf([apart / 2 - epsilon / apart, -apart / 2 - epsilon / apart])

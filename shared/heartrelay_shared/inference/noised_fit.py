@@ -79,9 +79,10 @@ class NoisedFit:
         """`noise` is the standard deviation on each term of the `totals`."""
         for index, total in enumerate(totals):
             of_shift, of_scalar = weights(len(totals), index)
-            shift = _shrunk(total[:-SCALARS], noise) / (of_shift * people)
-            scalars = np.concatenate([_shrunk(term, noise) for term in total[-SCALARS:, None]])
-            scalars = LOG_BOUND * np.clip(scalars / (of_scalar * people), -1, 1)
+            shift = _shrunk(total[:-SCALARS] / (of_shift * people), noise / (of_shift * people))
+            means = total[-SCALARS:, None] / (of_scalar * people)
+            scalars = np.concatenate([_shrunk(m, noise / (of_scalar * people)) for m in means])
+            scalars = LOG_BOUND * np.clip(scalars, -1, 1)
             self.priors[index], self.radii[index] = _stepped(
                 self.priors[index], self.radii[index], shift, *scalars.tolist()
             )
@@ -120,7 +121,11 @@ def _moved(prior: NIG, shift: Floats, log_tau: float, scatter: float, growth: fl
     return NIG(mean, prior.root * math.exp(-growth / 2), shape, rate)
 
 
-def _shrunk(total: Floats, noise: float) -> Floats:
-    """Nothing is left unless it stands out from noise alone by two standard deviations."""
-    of_noise = noise**2 * (len(total) + 2 * math.sqrt(2 * len(total)))
-    return total * max(0.0, 1 - of_noise / max(float(total @ total), 1e-300))
+def _shrunk(mean: Floats, noise: float) -> Floats:
+    """Nothing is left unless it stands out from noise alone by two standard deviations.
+
+    Before the noise it was no longer than 1, so a far longer one is mostly noise too.
+    """
+    of_noise = noise**2 * (len(mean) + 2 * math.sqrt(2 * len(mean)))
+    signal = min(max(float(mean @ mean) - of_noise, 0.0), 1.0)
+    return mean * signal / (signal + of_noise)
