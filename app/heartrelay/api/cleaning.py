@@ -1,13 +1,23 @@
 """`heartrelay.clean`: the true heart rate behind noisy readings."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay_client.clean import Estimate, estimate_heart_rate
+from heartrelay.api.inputs import model_from
+from heartrelay_client.clean import Estimate, estimate_heart_rate, estimate_with_effort
+from heartrelay_client.clean.faults import (
+    DOUBTFUL,
+    FAULTY_BEAT,
+    Faults,
+    FaultyStretch,
+    stretches_of,
+)
+from heartrelay_client.data.runs import for_model
+from heartrelay_client.data.suitability import other_sport
 from heartrelay_client.readers import read_recording
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
@@ -15,6 +25,7 @@ from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.model.trained import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +51,25 @@ class Cleaning:
     log_evidence: float
     converged: bool
     warnings: tuple[str, ...]
+    fault: Faults = field(default_factory=lambda: np.empty(0, np.str_))
+    """What a rejected reading looks like, such as "low start", or "doubtful". Otherwise empty."""
+    expected_bpm: Floats | None = None
+    """The response to effort, at the day's level. None where heart rate alone was used."""
 
     @property
     def rejected(self) -> Mask:
         """The readings that are more likely faults than not."""
         return self.outlier_probability > 0.5
+
+    @property
+    def doubtful(self) -> Mask:
+        """The readings that are far from what effort suggests, but are kept."""
+        return self.fault == DOUBTFUL
+
+    @property
+    def stretches(self) -> list[FaultyStretch]:
+        """Each stretch of rejected or doubtful readings, with its kind."""
+        return stretches_of(self.elapsed_s, self.fault, self.heart_rate_bpm - self.clean_bpm)
 
 
 def clean(
@@ -52,6 +77,8 @@ def clean(
     *,
     elapsed_s: ArrayLike | None = None,
     daily: bool | None = None,
+    model: Model | PathLike | None = None,
+    effort: bool = True,
     **reading: Unpack[ReadOptions],
 ) -> Cleaning:
     """Estimate the true heart rate, with its uncertainty, and judge each reading.
@@ -61,7 +88,21 @@ def clean(
         elapsed_s: The times of bare heart rates. By default they are a second apart.
         daily: Whether to model a 24-hour rhythm. By default, a recording has one if it spans over
             12 hours and has no speeds.
+        model: Whose response to effort to expect, such as a personal model or its file. By
+            default, the population's for the recording's sport.
+        effort: False judges by heart rate alone, as is done anyway where there is no effort.
+
+    Returns:
+        The estimate, its band and a verdict for each row.
+
+    >>> clean([120, 121, 121, 175, 122, 123, 123]).stretches[0].kind
+    'spike'
     """
+    fitted = None if model is None else model_from(model)
+    if fitted and not effort:
+        raise InputError("a model gives the response to effort, so it cannot go without effort")
+    if fitted:
+        reading = for_model(reading, fitted.specification)
     if isinstance(source, str | os.PathLike | Recording):
         if elapsed_s is not None:
             raise InputError("elapsed_s goes with bare heart rates; a recording has its own times")
@@ -76,7 +117,19 @@ def clean(
 
     by_time = np.argsort(recording.elapsed_s, kind="stable")
     repaired = with_repaired_heart_rate(recording)
-    estimate = estimate_heart_rate(repaired.take(by_time), daily=daily)
+    rows = repaired.take(by_time)
+    if fitted and (doubt := other_sport(recording, fitted.specification)):
+        raise InputError(f"{doubt}; leave the model out to use the population's for that sport")
+    estimate = (
+        estimate_with_effort(rows, fitted, daily=daily)
+        if effort
+        else estimate_heart_rate(rows, daily=daily)
+    )
+    unused = (
+        ("the model was not used: it needs five minutes of readings together with its effort",)
+        if fitted and estimate.expected_bpm is None
+        else ()
+    )
     back = np.argsort(by_time)
     # The estimate judged the repaired readings, and the verdicts are of those measured.
     unaltered = repaired.heart_rate_bpm == recording.heart_rate_bpm
@@ -97,7 +150,9 @@ def clean(
         parameters=_parameters(estimate),
         log_evidence=estimate.regression.log_evidence,
         converged=not estimate.problems,
-        warnings=recording.warnings + estimate.problems,
+        warnings=recording.warnings + estimate.problems + unused,
+        fault=np.select([unaltered, missing], [estimate.fault[back], ""], FAULTY_BEAT),
+        expected_bpm=None if estimate.expected_bpm is None else estimate.expected_bpm[back],
     )
 
 

@@ -6,7 +6,6 @@ import typer
 
 from heartrelay.cli.options import option_group
 from heartrelay_shared.model.choices import (
-    DEFAULT_CLEANING,
     DEFAULT_LAGS,
     DEFAULT_MODEL,
     Cleaning,
@@ -37,9 +36,12 @@ def with_training_options(
         int | None, typer.Option(help=f"Lags of speed in arx; {DEFAULT_LAGS} if not given.")
     ] = None,
     clean: Annotated[
-        Cleaning,
-        typer.Option(help="Reject bad readings by robust GP or interquartile rule, or not."),
-    ] = DEFAULT_CLEANING,
+        Cleaning | None,
+        typer.Option(
+            help="Reject bad readings by robust GP with effort or without, by interquartile rule, "
+            "or not. If not given, effort; for response and arx, gp."
+        ),
+    ] = None,
     noise: Annotated[
         Noise | None,
         typer.Option(help="The noise that rows are weighed by; each model has a default."),

@@ -1,17 +1,17 @@
 """From a recording to the estimate of its true heart rate, and a verdict on each reading."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
 from heartrelay_client.clean.clustering import cluster
+from heartrelay_client.clean.faults import IMPOSSIBLE, SPIKE, Faults, no_faults
 from heartrelay_client.clean.jumps import fast_changes, find_excursions
 from heartrelay_client.clean.kernel import DAY_S, Timeline
 from heartrelay_client.clean.propagation import Belief, smooth
 from heartrelay_client.clean.quality import BLUR, quality_variables
 from heartrelay_client.clean.regression import GpRegression, regress
-from heartrelay_client.clean.speed import speed_spikes
 from heartrelay_client.numerics.running_median import running_median
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
@@ -40,6 +40,10 @@ class Estimate:
     regression: GpRegression
     problems: tuple[str, ...]
     """What did not converge."""
+    fault: Faults
+    """What each rejected or doubtful reading looks like. Empty for the others."""
+    expected_bpm: Floats | None = None
+    """The response to effort, at the day's level, where effort was used."""
 
     @property
     def rejected(self) -> Mask:
@@ -83,28 +87,11 @@ def estimate_heart_rate(recording: Recording, *, daily: bool | None = None) -> E
     clean, lower, upper = (fit.warp.inverse(mean + side * margin) for side in (0, -1, 1))
     harmless = max(HARMLESS_ERROR_BPM, HARMLESS_SDS * noise_sd[0])
     outlier_probability = useless * np.where(usable, _chance_of_error(warped, cavity, harmless), 1)
+    fault = no_faults(len(times))
+    fault[outlier_probability > 0.5] = SPIKE
+    fault[~usable & ~np.isnan(measured)] = IMPOSSIBLE
     return Estimate(
-        clean, lower, upper, outlier_probability, noise_class, noise_sd, fit, _problems(fit)
-    )
-
-
-def reject_bad_readings(recording: Recording) -> Recording:
-    """The same time-ordered rows, with bad heart rates and GPS speed spikes set to NaN.
-
-    All else stays as measured. A failure to converge is added to the warnings.
-    """
-    bpm, warnings = recording.heart_rate_bpm, recording.warnings
-    rejected = ~is_plausible(bpm)
-    if not rejected.all():
-        estimate = estimate_heart_rate(recording)
-        rejected |= estimate.rejected
-        warnings += estimate.problems
-    spikes = speed_spikes(recording.elapsed_s, recording.speed_mps)
-    return replace(
-        recording,
-        heart_rate_bpm=np.where(rejected, np.nan, bpm),
-        speed_mps=np.where(spikes, np.nan, recording.speed_mps),
-        warnings=warnings,
+        clean, lower, upper, outlier_probability, noise_class, noise_sd, fit, _problems(fit), fault
     )
 
 

@@ -15,8 +15,9 @@ from heartrelay_shared.model.spec import ModelSpec
 
 def to_train_on(run: Recording, spec: ModelSpec, cache: Cache | None) -> tuple[Series, list[str]]:
     """As `cleaned`, which knows a runner's speeds alone, but keeping those of a faster sport."""
+    run = run if run.sport else replace(run, sport=spec.sports[0])  # whose effort to expect
     series, warnings = cleaned(run, spec.clean, cache)
-    if spec.top_speed_mps > FASTEST_MPS and spec.clean == "gp":
+    if spec.top_speed_mps > FASTEST_MPS and spec.clean in ("effort", "gp"):
         speed = Series.of(run).without_impossible_values(spec.top_speed_mps).speed_mps
         series = replace(series, speed_mps=speed)
     return series, warnings
@@ -45,23 +46,26 @@ def _cleaned(run: Recording, cleaning: Cleaning, cache: Cache | None) -> tuple[S
     if cleaning == "iqr":
         return interquartile_cleaned(run), []
     rows = run.in_time_order()
-    entry = _rejections(rows, cache)
+    entry = _rejections(rows, cache, effort=cleaning == "effort")
     kept = replace(rows, heart_rate_bpm=entry.arrays["heart_rate"], speed_mps=entry.arrays["speed"])
     warnings = [f"{run.source}: {warning}" for warning in entry.facts]
     return Series.of(kept).without_impossible_values(), warnings
 
 
-def _rejections(rows: Recording, cache: Cache | None) -> CacheEntry:
+def _rejections(rows: Recording, cache: Cache | None, *, effort: bool) -> CacheEntry:
+    response = code_version("clean/**/*.json", "forecast/**/*.py", "model/**/*.py")
+    of_effort = (response, rows.sport, rows.altitude_m, *rows.extra, *rows.extra.values())
     key = key_of(
         code_version("clean/**/*.py", "numerics/*.py", "recordings/*.py", "model/channels.py"),
         *(rows.elapsed_s, rows.heart_rate_bpm, rows.speed_mps, rows.confidence),
         *(rows.rr_ms, rows.beat_elapsed_s, *rows.auxiliary, *rows.auxiliary.values()),
+        *(of_effort if effort else ()),
     )
     if cache and (entry := cache.load(key)):
         return entry
     from heartrelay_client.clean import reject_bad_readings  # loads numba
 
-    kept = reject_bad_readings(replace(rows, warnings=()))
+    kept = reject_bad_readings(replace(rows, warnings=()), effort=effort)
     entry = CacheEntry(kept.warnings, {"heart_rate": kept.heart_rate_bpm, "speed": kept.speed_mps})
     if cache:
         cache.store(key, entry)

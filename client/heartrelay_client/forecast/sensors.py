@@ -9,6 +9,7 @@ import sys
 
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.series import ALTITUDE_JUMP_MPS, climb_on_incline
+from heartrelay_client.recordings.spikes import STEP_BPM, is_spike
 from heartrelay_shared.model.channels import ALTITUDE, HEART_RATE, INCLINE, SPEED
 from heartrelay_shared.model.operators import CLIMB
 from heartrelay_shared.model.spec import ModelSpec
@@ -29,6 +30,7 @@ class Sensors:
         self._bpm_limits, self._speed_limits = (HEART_RATE.lowest, HEART_RATE.highest), (0.0, top)
         if spec.clean == "none":
             self._bpm_limits, self._speed_limits = (sys.float_info.min, _ANY), (-_ANY, _ANY)
+        self._step_bpm = STEP_BPM if spec.clean == "effort" else math.inf
         self._values = {name: spec.at_rest(name) for name in spec.reads}
         self._speed_at_rest = self._values.get(SPEED.name, 0.0)
         self._reads_speed, self._reads_climb = SPEED.name in spec.reads, CLIMB in spec.reads
@@ -49,12 +51,19 @@ class Sensors:
     ) -> None:
         """NaN is a value that the reading lacks.
 
-        Of several in a second the latest stands, as in a `Series`. If that is impossible, the
-        second has none.
+        Of several in a second the latest stands, as in a `Series`. If that is impossible or a
+        spike, the second has none.
         """
         if second != self._second:
             self._second, self._earlier = second, (self._bpm, self._bpm_second, self._speed)
-        if self._bpm_limits[0] <= bpm <= self._bpm_limits[1]:
+        change = bpm - self._earlier[0]
+        if (
+            abs(change) > self._step_bpm
+            and 0 < bpm < math.inf
+            and is_spike(change, second - self._earlier[1])
+        ):
+            self._bpm, self._bpm_second = self._earlier[:2]
+        elif self._bpm_limits[0] <= bpm <= self._bpm_limits[1]:
             self._bpm, self._bpm_second = bpm, second
         elif 0 < bpm < math.inf:
             self._bpm, self._bpm_second = self._earlier[:2]

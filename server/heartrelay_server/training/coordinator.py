@@ -147,6 +147,13 @@ def prepare(cohort: Cohort, progress: Progress) -> None:
     for done, (name, ready) in enumerate(answers, 1):
         cohort.ready[name] = ready
         progress("Devices ready", done, invited)
+    released = sum(not ready.revision for ready in cohort.ready.values())
+    if released and cohort.training.specification.clean == "effort":
+        log.warning(
+            "%d of the devices run release 0.1, and clean by heart rate alone. "
+            "Upgrade them, or give --clean gp to have all clean alike",
+            released,
+        )
 
 
 def _held_out_errors(cohort: Cohort, model: Model) -> tuple[Errors, ...]:

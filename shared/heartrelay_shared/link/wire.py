@@ -71,6 +71,7 @@ def encode_settings(specification: ModelSpec, holdout: float) -> pb.Settings:
     else:
         # Release 0.1 goes by the name alone. One that it refuses is shown to the device's owner.
         settings.model = "response" if computes_as_response(spec) else NEWER_MODEL
+        settings.clean = "gp" if spec.clean == "effort" else spec.clean  # the nearest that it has
         settings.terms = packed(spec)
     return settings
 

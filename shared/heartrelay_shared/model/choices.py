@@ -3,10 +3,10 @@
 from typing import Literal
 
 Preset = Literal["running", "cycling", "walking", "hiking", "response", "arx"]
-Cleaning = Literal["gp", "iqr", "none"]
+Cleaning = Literal["effort", "gp", "iqr", "none"]
 Noise = Literal["iid", "laplacian", "varying", "blocks"]
 
 DEFAULT_MODEL: Preset = "running"
-DEFAULT_CLEANING: Cleaning = "gp"
+DEFAULT_CLEANING: Cleaning = "effort"
 DEFAULT_LAGS = 3
 MOST_LAGS = 100

@@ -1,5 +1,6 @@
 """`heartrelay clean`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
@@ -33,6 +34,16 @@ def command(
             help="Model a 24-hour rhythm.  [default: if over 12 hours long and without speeds]",
         ),
     ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODEL",
+            help="Expect this model's response to effort, such as your personal one.",
+        ),
+    ] = None,
+    effort: Annotated[
+        bool, typer.Option(help="Use speed or power to find a wrist sensor's smooth faults.")
+    ] = True,
     plot: Plot = None,
     as_json: AsJson = False,
     **reading: Unpack[ReadOptions],
@@ -43,19 +54,28 @@ def command(
     """
     from heartrelay.api.cleaning import clean
     from heartrelay.reports.tables import write_csv
+    from heartrelay_client.data.runs import for_model
     from heartrelay_client.readers import read_recording
+    from heartrelay_shared.model.file import load_model
 
     refuse_overwrite(out, file)
     refuse_overwrite(plot, file)
-    recording = read_recording(file, **reading)
-    cleaning = clean(recording, daily=daily)
+    fitted = None if model is None else load_model(model)
+    if model is not None:
+        refuse_overwrite(out, Path(model))
+        refuse_overwrite(plot, Path(model))
+    recording = read_recording(
+        file, **(for_model(reading, fitted.specification) if fitted else reading)
+    )
+    cleaning = clean(recording, daily=daily, model=fitted, effort=effort)
     for warning in cleaning.warnings:
         if warning not in recording.warnings:  # reading has told of those
             log.warning(warning)
     if out:
         measured = {name: getattr(cleaning, name) for name in MEASURED_COLUMNS}
         estimated = {name: getattr(cleaning, name).round(3) for name in ESTIMATED_COLUMNS}
-        write_csv(out, measured | estimated)
+        kinds = {} if cleaning.expected_bpm is None else {"fault": cleaning.fault}
+        write_csv(out, measured | estimated | kinds)
     if plot:
         from heartrelay.reports.plots.cleaning import plot_cleaning
         from heartrelay.reports.plots.style import save
@@ -67,6 +87,7 @@ def command(
         show_json(summary)
     else:
         _show(summary)
+        _show_faults(cleaning)
         show(f"\nWrote {out}" if out else "\nAdd --out CSV to keep the estimate for each reading.")
 
 
@@ -84,12 +105,25 @@ def _summary(cleaning: "Cleaning") -> dict[str, Any]:
     return {
         "readings": int((cleaning.noise_class >= 0).sum()),
         "rejected": int(cleaning.rejected.sum()),
+        "doubtful": int(cleaning.doubtful.sum()),
+        "used_effort": cleaning.expected_bpm is not None,
+        "stretches": list(map(asdict, cleaning.stretches)),
         "noise_classes": classes,
         "parameters": cleaning.parameters,
         "log_evidence": cleaning.log_evidence,
         "converged": cleaning.converged,
         "warnings": cleaning.warnings,
     }
+
+
+def _show_faults(cleaning: "Cleaning") -> None:
+    from heartrelay.reports.faults import DOUBTFUL_MEANS, FAULT_COLUMNS, fault_rows
+
+    if rows := fault_rows(cleaning.stretches):
+        show("")
+        show_table(FAULT_COLUMNS, rows)
+    if cleaning.doubtful.any():
+        show(f"\n{DOUBTFUL_MEANS}")
 
 
 def _show(summary: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ from heartrelay.api.predicting import predict
 from heartrelay.api.repairing import repair
 from heartrelay.api.segmenting import Segments, segment
 from heartrelay.reports import wording
+from heartrelay.reports.faults import DOUBTFUL_MEANS, FAULT_COLUMNS, fault_rows
 from heartrelay.reports.markup import Html, bullets, folded, joined, note, table, tag
 from heartrelay.reports.plots.cleaning import plot_cleaning
 from heartrelay.reports.plots.forecast import plot_forecast
@@ -22,6 +23,7 @@ from heartrelay.reports.plots.segments import plot_segments
 from heartrelay.reports.plots.style import render
 from heartrelay.reports.units import Units
 from heartrelay_client.data.runs import fingerprint
+from heartrelay_client.data.suitability import other_sport
 from heartrelay_client.forecast.forecasts import Forecast
 from heartrelay_client.recordings.pauses import spans_of_pauses
 from heartrelay_client.recordings.recording import Recording, is_plausible
@@ -38,7 +40,9 @@ def diagnostics_of(
     recording: Recording, max_hr: float, model: Model | None, horizon: int, units: Units
 ) -> Html:
     """A panel that this recording cannot give says why, and the others still appear."""
-    cleaning = clean(recording)
+    # A population's model knows no more than the default, and one of another sport knows less.
+    is_own = model and model.history and not other_sport(recording, model.specification)
+    cleaning = clean(recording, model=model if is_own else None)
     panels = [_panel("Cleaned readings", _cleaned(cleaning))]
     forecast = None
     if model:
@@ -81,7 +85,15 @@ def _cleaned(cleaning: Cleaning) -> Html:
     readings = counted(int(np.isfinite(cleaning.heart_rate_bpm).sum()), "reading")
     text = f"Rejected {cleaning.rejected.sum():,} of {readings}."
     figure = plot_cleaning(cleaning, width=WIDTH_IN)
-    return joined([tag("p", text), _image(figure, "Readings, and the estimated heart rate")])
+    rows = fault_rows(cleaning.stretches)
+    return joined(
+        [
+            tag("p", text),
+            _image(figure, "Readings, the estimated heart rate, and each fault by its kind"),
+            table(FAULT_COLUMNS, rows) if rows else "",
+            note(DOUBTFUL_MEANS) if cleaning.doubtful.any() else "",
+        ]
+    )
 
 
 def _phases(segments: Segments, units: Units) -> Html:

@@ -3,17 +3,30 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from heartrelay.reports.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from heartrelay.reports.plots.colours import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    YELLOW,
+)
 from heartrelay.reports.plots.style import CROWDED, new_figure, time_axis
 from heartrelay_client.clean.estimate import USELESS_SD_BPM
+from heartrelay_client.clean.faults import DOUBTFUL
 from heartrelay_shared.basics.arrays import Floats
 
 if TYPE_CHECKING:
     from heartrelay.api.cleaning import Cleaning
 
 CLUSTER_COLOURS = (SKY, GREEN, BLUE, PURPLE, ORANGE)
+MOST_NAMED = 20
 
 
 def plot_cleaning(cleaning: "Cleaning", *, width: float = 9.0) -> Figure:
@@ -46,10 +59,34 @@ def plot_cleaning(cleaning: "Cleaning", *, width: float = 9.0) -> Figure:
         axes.plot([], [], "o", color=colour, markersize=5, label=label)
     if cleaning.rejected.any():
         axes.plot([], [], "x", color=INK, markersize=5, label="rejected")
+    if cleaning.expected_bpm is not None:
+        response = _broken_at_gaps(times, cleaning.expected_bpm)
+        axes.plot(*response, "--", color=GREY, linewidth=0.7, label="expected of effort")
+    _name_faults(axes, cleaning, seconds, width)
 
     axes.set(xlabel=time_label, ylabel="Heart rate (bpm)")
     figure.legend(loc="outside upper center", ncols=int(width / 1.9), frameon=False, fontsize=9)
     return figure
+
+
+def _name_faults(axes: Axes, cleaning: "Cleaning", unit_s: float, width: float) -> None:
+    """Shade each lasting stretch. Where names would collide, the longer stretch keeps its own."""
+    span_s = float(np.ptp(cleaning.elapsed_s))
+    named_s: list[float] = []
+    for each in sorted(cleaning.stretches, key=lambda each: -each.readings)[:MOST_NAMED]:
+        colour = GREY if each.kind == DOUBTFUL else RED
+        start, end = each.start_s / unit_s, each.end_s / unit_s
+        axes.axvspan(start, end, facecolor=YELLOW if each.kind == DOUBTFUL else RED, alpha=0.14)
+        middle_s = (each.start_s + each.end_s) / 2
+        if all(abs(middle_s - other) > 0.17 * span_s / width for other in named_s):
+            named_s.append(middle_s)
+            place = {"ha": "center", "va": "bottom", "transform": axes.get_xaxis_transform()}
+            axes.text(
+                middle_s / unit_s, 0.02, each.kind, rotation=90, color=colour, size=8, **place
+            )
+    if named_s:  # room for the names, below the readings
+        low, high = axes.get_ylim()
+        axes.set_ylim(low - 0.25 * (high - low), high)
 
 
 def _broken_at_gaps(times: Floats, *columns: Floats) -> Floats:

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from heartrelay.simulation.synthetic.wrist import with_wrist_faults
 from heartrelay_client.recordings.recording import Recording
 
 
 def with_faults(run: Recording, random: Generator, rate: float) -> Recording:
     """A `rate` of 1 is an ordinary watch, and 0 a perfect one."""
+    run = with_wrist_faults(run, random.spawn(1)[0], rate)
     seconds = len(run.elapsed_s)
     elapsed, heart_rate, speed = (
         run.elapsed_s.copy(),

@@ -18,7 +18,7 @@ from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.basics.progress import Progress
 from heartrelay_shared.model.spec import ModelSpec
 
-COLUMNS = ("elapsed_s", "heart_rate_bpm", "speed_mps", "altitude_m")
+COLUMNS = ("elapsed_s", "heart_rate_bpm", "speed_mps", "altitude_m", "cadence_spm")
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,11 @@ class Runner:
             altitude_m=(
                 120 + np.cumsum(gradient * speed) + _wander(random, seconds, 30, 0.3)
             ).round(1),
+            cadence_spm=self._cadence(random.spawn(1)[0], speed).round(),
         )
+
+    def _cadence(self, random: Generator, speed: Floats) -> Floats:
+        return 146 + 26 * speed / self.easy_mps + _wander(random, len(speed), 20, 1.2)
 
     def _heart_rate(self, random: Generator, speed: Floats, gradient: Floats) -> Floats:
         slope_cost = np.where(gradient > 0, COST_OF_CLIMBING, GAIN_FROM_DESCENT) * gradient

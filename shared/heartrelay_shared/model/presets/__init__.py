@@ -59,9 +59,11 @@ def with_options(specification: ModelSpec, **options: Any) -> ModelSpec:
 
 @cache
 def _preset(name: str) -> ModelSpec:
+    """The two models of release 0.1 keep the cleaning that was its default."""
     if name == "arx":
-        return ModelSpec(name, p=DEFAULT_LAGS, q=DEFAULT_LAGS, usual_efforts=(2.5, 3))
-    return _specification(_document(FOLDER / f"{name}.toml"), name)
+        return ModelSpec(name, p=DEFAULT_LAGS, q=DEFAULT_LAGS, usual_efforts=(2.5, 3), clean="gp")
+    preset = _specification(_document(FOLDER / f"{name}.toml"), name)
+    return replace(preset, clean="gp") if name == "response" else preset
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -1,0 +1,33 @@
+"""Telling a spike as it arrives, from earlier readings alone, so that no forecast follows it."""
+
+import math
+
+import numpy as np
+
+from heartrelay_client.recordings.pauses import LONGEST_GAP_S
+from heartrelay_shared.basics.arrays import Floats
+
+STEP_BPM, RATE_BPM_A_SECOND = 10.0, 2.0
+
+
+def is_spike(change_bpm: float, gap_s: float) -> bool:
+    """Whether a reading is further from the last accepted one than a heart gets in that time.
+
+    Once that one is too old to be current, anything is accepted, so a lasting jump is only delayed.
+    """
+    return gap_s <= LONGEST_GAP_S and abs(change_bpm) > STEP_BPM + RATE_BPM_A_SECOND * gap_s
+
+
+def without_spikes(elapsed_s: Floats, bpm: Floats) -> Floats:
+    """The readings, with NaN for each that a live forecast would have passed over."""
+    rows = np.flatnonzero(~np.isnan(bpm))
+    times, values, kept = elapsed_s[rows], bpm[rows], bpm.copy()
+    settled = -math.inf
+    for last in np.flatnonzero(abs(np.diff(values)) > STEP_BPM).tolist():
+        if last < settled:
+            continue
+        at = last + 1
+        while at < len(rows) and is_spike(values[at] - values[last], times[at] - times[last]):
+            at += 1
+        kept[rows[last + 1 : at]], settled = np.nan, at
+    return kept
