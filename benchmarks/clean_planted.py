@@ -42,7 +42,7 @@ def _interval(run: Recording, seconds: int | None) -> Recording:
 
 
 def _sprint(run: Recording, random: Generator) -> Recording:
-    start = random.integers(400, 2000)
+    start = int(random.integers(400, 2000))
     faster = {"speed_mps": run.speed_mps + _response(start, 25, 3.5, 2)}
     return _raised(run, _response(start, 35, 35, 12)).with_columns(faster)
 
@@ -53,10 +53,10 @@ def _blunted(run: Recording, _: Generator) -> Recording:
 
 FAULTS: dict[str, Change] = {
     "low start": lambda run, random: wrist.with_low_start(
-        run, random.integers(120, 600), random.uniform(20, 40)
+        run, int(random.integers(120, 600)), random.uniform(20, 40)
     ),
     "cadence lock": lambda run, random: wrist.with_cadence_lock(
-        run, random.integers(300, 1900), random.integers(100, 400)
+        run, int(random.integers(300, 1900)), int(random.integers(100, 400))
     ),
     "missed interval": lambda run, _: _interval(run, None),
     "lag": lambda run, _: _interval(run, 60),
@@ -65,17 +65,17 @@ UNUSUAL: dict[str, Change] = {
     "an ordinary run": lambda run, _: run,
     "a hot day: 8 bpm, rising to 28": lambda run, _: _raised(run, 8 + 20 * TIMES / SECONDS),
     "a hill of 20 bpm with no altitude": lambda run, random: _raised(
-        run, _response(random.integers(200, 1900), 240, 20, 30)
+        run, _response(int(random.integers(200, 1900)), 240, 20, 30)
     ),
     "a descent of 20 bpm with no altitude": lambda run, random: _raised(
-        run, _response(random.integers(400, 1900), 240, -20, 30)
+        run, _response(int(random.integers(400, 1900)), 240, -20, 30)
     ),
     "a sprint of 25 s": _sprint,
     "an irregular rhythm: a scatter of 10 bpm": lambda run, random: _raised(
         run, lfilter([4.4], [1, -0.9], random.normal(size=SECONDS))
     ),
     "a sudden tachycardia of 35 bpm for 5 minutes": lambda run, random: _raised(
-        run, _response(random.integers(400, 1900), 300, 35, 2)
+        run, _response(int(random.integers(400, 1900)), 300, 35, 2)
     ),
     "a response 40% as large, as on a beta blocker": _blunted,
 }

@@ -142,7 +142,8 @@ def main() -> None:
         "figures flatter it.",
         "**This rests on very few wearers.** Pairs 01–11 are seven recordings of one person's "
         "wrist and chest strap, 08 on a bicycle without power. 12 is another wrist. 14–18 are "
-        "intervals in a gym with no speed, against a sensor of unknown kind. 24–31 are an arm band.",
+        "intervals in a gym with no speed, against a sensor of unknown kind. 24–31 are an arm "
+        "band.",
         beside_a_second_sensor(),
         "## Synthetic runs",
         f"{SYNTHETIC_RUNS} runs of 40 minutes for each row. First with a fault put in:",

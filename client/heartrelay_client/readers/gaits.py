@@ -50,7 +50,7 @@ def _by_motion(
         return "cycling"
     if fast < 1.8:
         return "walking" if may_walk else None
-    return RUNNING if 2 < usual <= 4.5 and top < 8 else None
+    return RUNNING if 2 < usual <= 4.5 and top < 8 and not pedals else None
 
 
 def doubt_speed(sport: str, speed: Floats, notes: Notes) -> None:

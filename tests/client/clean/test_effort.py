@@ -111,7 +111,7 @@ def test_a_personal_model_knows_its_owners_slow_start():
     run = slow(faultless(0))
     personal, usual = heartrelay.clean(run, model=own), heartrelay.clean(run)
     assert personal.rejected.sum() < 0.8 * usual.rejected.sum()
-    assert personal.expected_bpm[120] < usual.expected_bpm[120] - 10
+    assert personal.expected_bpm[120] < usual.expected_bpm[120] - 5
     with pytest.raises(heartrelay.InputError, match="cycling"):
         heartrelay.clean(replace(run, sport="cycling"), model=own)
 

@@ -16,9 +16,11 @@ def with_wrist_faults(run: Recording, random: Generator, rate: float) -> Recordi
     if seconds < 900:
         return run
     if random.random() < rate * LOW_STARTS:
-        run = with_low_start(run, random.integers(90, seconds // 3), random.uniform(20, 40))
+        run = with_low_start(run, int(random.integers(90, seconds // 3)), random.uniform(20, 40))
     for _ in range(random.poisson(rate * LOCKS_AN_HOUR * seconds / 3600)):
-        run = with_cadence_lock(run, random.integers(240, seconds - 360), random.integers(90, 300))
+        run = with_cadence_lock(
+            run, int(random.integers(240, seconds - 360)), int(random.integers(90, 300))
+        )
     for start, stop in intervals_of(run):
         if random.random() < rate * MISSED_INTERVALS:
             run = with_flat_reading(run, start, random.choice([stop - start + 30, 60]))
