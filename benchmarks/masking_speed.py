@@ -24,6 +24,7 @@ from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.progress import muted
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower
+from heartrelay_shared.link.plan import plan_of
 from heartrelay_shared.model.training import Training
 from heartrelay_shared.privacy import credentials
 from heartrelay_shared.privacy.masking import person_at
@@ -79,7 +80,7 @@ def round_of(terms: Floats, parties: int, people_each: int, protocol: str) -> li
     groups = Groups(authority=credentials.public_half(AUTHORITY_KEY) if is_apart else None)
     grid = InProcessGrid(cast(flower.ClientApp, devices), len(names))
     nodes = {name: node for node, name in enumerate(names)}
-    cohort = Cohort(grid, nodes, TRAINING, Patience(), Journal(names), groups)
+    cohort = Cohort(grid, nodes, plan_of(TRAINING), Patience(), Journal(names), groups)
     cohort.ready = dict.fromkeys(names, pb.Ready(revision=0 if protocol == "release 0.1" else 2))
     start = time.process_time()
     with muted():

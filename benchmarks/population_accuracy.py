@@ -98,7 +98,7 @@ def main() -> None:
     truth = fitted(runners)
 
     def anyone(people: Sequence[PersonStatistics]) -> PersonStatistics:
-        return people[random.integers(len(people))]
+        return people[int(random.integers(len(people)))]
 
     def from_the_model() -> PersonStatistics:
         return tuple(map(partial(drawn_like, random=random), anyone(runners), truth.posteriors))

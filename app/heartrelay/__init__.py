@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from heartrelay.api.analyzing import analyze as analyze
     from heartrelay.api.cleaning import clean as clean
     from heartrelay.api.consenting import consent as consent
     from heartrelay.api.consenting import leave as leave
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from heartrelay.api.evaluating import evaluate as evaluate
     from heartrelay.api.joining import dry_run as dry_run
     from heartrelay.api.joining import join as join
+    from heartrelay.api.measuring import measures as measures
     from heartrelay.api.noise_fitting import noise as noise
     from heartrelay.api.pacing import pace as pace
     from heartrelay.api.personalizing import personalize as personalize
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from heartrelay_client.forecast.forecasts import Forecast as Forecast
     from heartrelay_client.noise.signals import Parameter as Parameter
     from heartrelay_client.recordings.recording import Recording as Recording
+    from heartrelay_server.analysis.result import Analysis as Analysis
     from heartrelay_server.study.administration import describe_study as describe_study
     from heartrelay_server.study.administration import init_study as init_study
     from heartrelay_server.study.administration import invite as invite
@@ -62,6 +65,7 @@ if TYPE_CHECKING:
     from heartrelay_shared.model.trained import Model as Model
 
 _HOMES = {
+    "Analysis": "heartrelay_server.analysis.result",
     "Channel": "heartrelay_shared.model.channels",
     "Forecast": "heartrelay_client.forecast.forecasts",
     "HeartrelayError": "heartrelay_shared.basics.errors",
@@ -78,6 +82,7 @@ _HOMES = {
     "SyntheticFleet": "heartrelay.simulation.synthetic.fleet",
     "Term": "heartrelay_shared.model.terms",
     "abandon_training": "heartrelay_server.study.upkeep",
+    "analyze": "heartrelay.api.analyzing",
     "back_up_study": "heartrelay_server.study.backups",
     "clean": "heartrelay.api.cleaning",
     "consent": "heartrelay.api.consenting",
@@ -93,6 +98,7 @@ _HOMES = {
     "leave": "heartrelay.api.consenting",
     "load_model": "heartrelay_shared.model.file",
     "load_spec": "heartrelay_shared.model.presets",
+    "measures": "heartrelay.api.measuring",
     "move_study": "heartrelay_server.study.upkeep",
     "noise": "heartrelay.api.noise_fitting",
     "pace": "heartrelay.api.pacing",

@@ -25,9 +25,10 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arguments import require_seconds
 from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import log
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import Invitation, load_invitation
-from heartrelay_shared.link.plan import training_in
+from heartrelay_shared.link.plan import analysis_in, training_in
 from heartrelay_shared.model.file import load_model
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
@@ -96,9 +97,13 @@ def join(
             for member in household.members.values()
             if member.model_path.exists()
         }
+    if attendance.is_analysis and len(household.refusals) < len(household.members):
+        log.info("The analysis has ended. It leaves no personal model.")
+        return {}
     if household.refusals and not household.models:
+        job = "the analysis" if attendance.is_analysis else "training"
         reasons = [f"{name}: {reason}" for name, reason in household.refusals.items()]
-        raise StudyError("\n  ".join(["training ended without this device", *reasons]))
+        raise StudyError("\n  ".join([f"{job} ended without this device", *reasons]))
     return household.models
 
 
@@ -121,10 +126,18 @@ def dry_run(
     >>> list(heartrelay.dry_run(f"{root}/fleet/synthetic-01")["synthetic-01"][0]["content"])
     ['ready']
     """
-    from heartrelay.simulation.rehearsal import rehearse  # a real device never loads the server
+    from heartrelay.simulation.rehearsal import (
+        rehearse,
+        rehearse_analysis,
+    )  # a real device never loads the server
 
     sources = _Home(Path(data), Path(data).name, site, Cache(), reading).sources()
     alone = replace(policy or Policy(), min_group=1, min_parties=1)
+    if invitation is not None and (spec := analysis_in(load_invitation(invitation).statement.plan)):
+        at = load_invitation(invitation).name * site
+        return {
+            name: rehearse_analysis(source, alone, spec, at) for name, source in sources.items()
+        }
     planned = rehearsed_training(invitation, alone)
     return {name: rehearse(name, source, alone, planned) for name, source in sources.items()}
 
@@ -132,7 +145,7 @@ def dry_run(
 def rehearsed_training(invitation: PathLike | None, policy: Policy) -> Training:
     """The invitation's plan. Without one, the default, at the whole of any privacy budget."""
     if invitation is not None and (plan := load_invitation(invitation).statement.plan):
-        return training_in(plan)
+        return Training() if analysis_in(plan) else training_in(plan)
     if policy.max_epsilon is None:
         return Training()
     return Training.from_options(epsilon=min(max(policy.max_epsilon, 0.01), 100))
@@ -173,4 +186,6 @@ class _Home:
         }
         if not members:
             raise StudyError(f"everyone in {self.data} has left the study")
-        return Household(members, policy, device.folder, invited.endorsement), has_changed
+        return Household(
+            members, policy, device.folder, invited.endorsement, invited.name * self.site
+        ), has_changed

@@ -1,27 +1,40 @@
-"""`serve`: run a study's server until one training ends, or for as long as the study stands."""
+"""`serve`: run a study's server for one training or analysis, or while the study stands."""
 
 import math
 import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack, overload
 
+from heartrelay.reports.analysis import write_analysis
 from heartrelay.reports.outputs import remove_outputs, require_writable, write_outputs
+from heartrelay_server.analysis.result import Analysis
+from heartrelay_server.study.analysing import AnalysisHost
 from heartrelay_server.study.hosting import host
-from heartrelay_server.study.statement import training_to_serve
+from heartrelay_server.study.statement import job_given, statement_of, training_to_serve
 from heartrelay_server.study.store import opened_store
 from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_server.training.patience import PHASE_WAIT_S, Patience
 from heartrelay_server.training.result import Result
+from heartrelay_shared.analysis.disclosure import SMALLEST_CELL
+from heartrelay_shared.analysis.spec import AnalysisSpec
+from heartrelay_shared.analysis.variables import SITE
 from heartrelay_shared.basics.arguments import require_seconds, require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.link.address import Address
+from heartrelay_shared.link.plan import Plan, analysis_in
 from heartrelay_shared.model.training import TrainingOptions
 
 
-def serve(
+@overload
+def serve(study: PathLike, *, devices: int, analyze: None = None, **options: Any) -> Result: ...
+@overload
+def serve(study: PathLike, *, devices: int, analyze: str, **options: Any) -> Analysis: ...
+def serve(  # type: ignore[misc]
     study: PathLike,
     *,
     devices: int,
@@ -33,9 +46,13 @@ def serve(
     timeout_s: float = Patience.timeout_s,
     attempts: int = Patience.attempts,
     quorum: int | None = None,
+    analyze: str | None = None,
+    categories: Mapping[str, Sequence[object]] | None = None,
+    sport: str | None = None,
+    min_cell: int = SMALLEST_CELL,
     progress: Progress = silent,
     **training: Unpack[TrainingOptions],
-) -> Result:
+) -> Result | Analysis:
     """Wait for `devices` connections, train, give each device its model, and return the result.
 
     An interrupted training of the same options goes on. After `wait_s`, training starts with
@@ -48,6 +65,10 @@ def serve(
     current, until another thread sets `stop`, and then returns the latest result, or raises
     StudyError if there is none. There `wait_s` limits each phase of a masked round, and `quorum`
     is half of `devices` unless given.
+
+    With a formula to `analyze`, or if invitations state one and no training is asked for, it
+    returns an `Analysis`. `categories`, `sport` and `min_cell` are as for `heartrelay.analyze`, but
+    here every category must be declared.
 
     >>> import heartrelay, tempfile, threading
     >>> root = tempfile.mkdtemp()
@@ -64,10 +85,26 @@ def serve(
     if out is not None:
         require_writable(Path(out))
     with opened_store(Path(study)) as store:
-        chosen = training_to_serve(store, **training)
+        chosen, stated = training_to_serve(store, **training), statement_of(store).plan
     fewest = quorum if quorum is not None else math.ceil(devices / 2) if standing else 1
     patience = Patience(timeout_s=timeout_s, attempts=attempts, quorum=fewest)
     bound = None if listen is None else Address.parse(listen)
+    if plan := _analysis_to_serve(stated, analyze, categories, sport, training):
+        require_whole("min_cell", min_cell, SMALLEST_CELL)
+        if standing:
+            raise InputError("an analysis is asked once, so it cannot be standing")
+        spec = analysis_in(plan)
+        assert spec
+        return AnalysisHost(
+            study=Path(study),
+            spec=spec,
+            secure=plan.masked or bool(training.get("secure")),
+            min_cell=min_cell,
+            patience=patience,
+            quorum=quorum,
+            progress=progress,
+            publish=partial(_published, analyze, out),
+        ).host(devices, bound, wait_s)
     if standing and chosen.guarantee:
         raise InputError("a standing study cannot have an epsilon: each refit would spend it again")
     if standing:
@@ -86,6 +123,37 @@ def serve(
     return host(
         Path(study), coordinator, devices=devices, listen=bound, wait_s=wait_s, quorum=quorum
     )
+
+
+def _analysis_to_serve(
+    stated: Plan | None,
+    formula: str | None,
+    categories: Mapping[str, Sequence[object]] | None,
+    sport: str | None,
+    training: TrainingOptions,
+) -> Plan | None:
+    """What is not given is what the invitations state."""
+    earlier = analysis_in(stated)
+    if stated and earlier and formula is None and not (categories or sport):
+        is_training = any(value is not None for name, value in training.items() if name != "secure")
+        return None if is_training else stated
+    if stated and earlier and formula is not None:
+        used = {SITE, *AnalysisSpec.of(formula).reads}
+        categories = {c: v for c, v in earlier.categories.items() if c in used} | {
+            **(categories or {})
+        }
+        sport, training = (
+            sport or earlier.sport,
+            training | {"secure": stated.masked or training.get("secure")},
+        )
+    return job_given(formula, categories, sport, **training).analysis
+
+
+def _published(formula: str | None, out: PathLike | None, result: Analysis) -> Analysis:
+    result = replace(result, formula=(formula or result.formula).strip())
+    if out is not None:
+        write_analysis(result, Path(out))
+    return result
 
 
 def _keep_current(out: PathLike | None, result: Result | None) -> None:

@@ -21,15 +21,23 @@ def require_writable(out: Path) -> None:
 
 
 def write_outputs(result: "Result", out: Path) -> None:
+    from heartrelay.reports.quantities import quantities
     from heartrelay.reports.study import write_study_report
+    from heartrelay.reports.tables import write_rows
 
     result.model.save(out / "model.json")
     write_atomically(out / "result.json", json.dumps(overview(result), indent=1) + "\n")
+    tables = {"quantities.csv": quantities(result), "coefficients.csv": result.population()}
+    for name, rows in tables.items():
+        if rows:
+            write_rows(out / name, rows)
+        else:  # an earlier training may have left one
+            (out / name).unlink(missing_ok=True)
     write_study_report(result, out / "report.html")
 
 
 def remove_outputs(out: Path) -> None:
-    for name in ("model.json", "result.json", "report.html"):
+    for name in ("model.json", "result.json", "report.html", "quantities.csv", "coefficients.csv"):
         (out / name).unlink(missing_ok=True)
 
 

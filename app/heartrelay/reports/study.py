@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from heartrelay.reports import wording
 from heartrelay.reports.charts import line_chart
 from heartrelay.reports.coefficients import coefficient_tables
 from heartrelay.reports.markup import Html, figures, folded, note, section, table, tag, write_page
+from heartrelay.reports.quantities import quantity_section
 from heartrelay_client.forecast.step_response import step_response
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.files import PathLike
@@ -27,20 +27,19 @@ def write_study_report(result: Result, path: PathLike) -> None:
         tag("p", synthetic, class_="notice") if result.model.synthetic else "",
         tag("p", wording.headline(result)),
         *(tag("p", text, class_="notice") for text in result.notes),
-        _key_figures(result),
+        quantity_section(result),
+        _step_response(result.model),
         section("Privacy", tag("p", result.privacy)) if result.privacy else "",
         _errors(result),
-        _step_response(result.model),
-        section("Coefficients, and the spread between people", coefficient_tables(result.model)),
-        _convergence(result),
         _people(result),
+        section("Coefficients", coefficient_tables(result)),
+        _convergence(result),
         _settings(result),
     )
 
 
 def _key_figures(result: Result) -> Html:
-    tiles = [(f"{len(result.people):,}", f"took part, {len(result.left_out):,} left out")]
-    tiles += [
+    tiles = [
         (
             f"{math.sqrt(errors.by_person):#.3g} bpm",
             f"RMS error, {wording.horizon_name(errors.horizon_s)}; "
@@ -69,6 +68,7 @@ def _errors(result: Result) -> Html:
     ]
     return section(
         title,
+        _key_figures(result),
         tag("p", wording.scope_of_errors(result)),
         table(wording.ERROR_COLUMNS, rows),
         note(
@@ -101,24 +101,24 @@ def _step_response(model: Model) -> Html:
 def _convergence(result: Result) -> Html:
     if result.privacy:  # the number of rounds is fixed, and nothing measures them
         return Html("")
-    evidence = np.array(result.log_evidence)
-    if len(evidence) < 3:
+    objective = np.array(result.objective or result.log_evidence)
+    if len(objective) < 3:
         exact = "This method is exact after one pass, so there is nothing to converge."
-        few = f"The log evidence after {counted(result.rounds, 'round')} is {{:,.1f}}."
+        few = f"The objective after {counted(result.rounds, 'round')} is {{:,.1f}}."
         return section(
-            "Convergence", tag("p", few.format(evidence[-1]) if len(evidence) else exact)
+            "Convergence", tag("p", few.format(objective[-1]) if len(objective) else exact)
         )
     return section(
         "Convergence",
         line_chart(
-            np.arange(2.0, len(evidence) + 1),
-            evidence[1:] - evidence[-1],
+            np.arange(2.0, len(objective) + 1),
+            objective[1:] - objective[-1],
             x_label="Round",
-            y_label="Log evidence, less the last",
+            y_label="Objective, less the last",
         ),
         note(
-            f"The log evidence went from {evidence[0]:,.1f} under the vague prior of round 1, "
-            f"which is not drawn, to {evidence[-1]:,.1f}. It jumps where someone drops out."
+            f"The log evidence plus the log hyperprior went from {objective[0]:,.1f} in round 1, "
+            f"which is not drawn, to {objective[-1]:,.1f}."
         ),
     )
 
@@ -147,18 +147,23 @@ def _the_rest(count: int) -> str:
 
 
 def _settings(result: Result) -> Html:
-    training = asdict(result.training)
-    spec = training.pop("specification")
-    for name in () if result.privacy else ("epsilon", "delta", "max_dropout", "max_collusion"):
-        del training[name]
-    settings = {name: spec[name] for name in ("model", "p", "q", "clean", "noise")} | training
+    training, spec = result.training, result.model.specification
     seen = (
         "The server saw only masked messages and their sums."
-        if result.training.secure
+        if training.secure
         else "The server saw each device's parameters and error sums, and no recording."
     )
+    cleaning = (
+        "were not cleaned" if spec.clean == "none" else f"were cleaned with --clean {spec.clean}"
+    )
+    sentences = [f"Readings {cleaning}."]
+    if spec.noise != "iid":
+        sentences.append(f"Rows were weighed with --noise {spec.noise}.")
+    if training.method == "eb" and not result.privacy:
+        sampled = f"Monte Carlo, with seed {training.seed}"
+        sentences.append(f"The E-step was {'exact' if training.e_step == 'exact' else sampled}.")
+    if training.start:
+        sentences.append(f"The fit started from {training.start.name}.")
     return section(
-        "How it was trained",
-        tag("p", f"{seen} {wording.cost(result)}"),
-        note(", ".join(f"{name.replace('_', '-')} {value}" for name, value in settings.items())),
+        "How it was trained", tag("p", " ".join([*sentences, seen, wording.cost(result)]))
     )

@@ -1,6 +1,8 @@
 """Writing results as CSV."""
 
-from collections.abc import Mapping
+import csv
+import io
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,19 @@ def write_csv(
     ]
     lines = [",".join(columns), *(",".join(row) for row in zip(*cells, strict=True))]
     write_atomically(path, "\n".join(lines) + "\n")
+
+
+def write_rows(path: PathLike, rows: Sequence[Mapping[str, Any]], *, private: bool = False) -> None:
+    """Write rows that may hold text. None is an empty cell, and no text becomes a formula."""
+    text = io.StringIO()
+    cells = ([*map(_as_text, row)] for row in (rows[0], *(row.values() for row in rows)))
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    write_atomically(path, text.getvalue().encode(errors="replace"), private=private)
+
+
+def _as_text(cell: object) -> object:
+    is_risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_risky else cell
 
 
 def _cells(column: NDArray[np.float64], decimals: int | None) -> list[str]:

@@ -1,8 +1,10 @@
 """One person in a study: takes a task, and gives the reply that their policy allows."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -25,6 +27,10 @@ from heartrelay_shared.model.trained import Model
 from heartrelay_shared.privacy.credentials import Endorsement
 from heartrelay_shared.privacy.masking import ring
 
+if TYPE_CHECKING:
+    from heartrelay_client.analysis.rows import OwnRows
+    from heartrelay_client.device.analysis_answers import AnalysisAnswers
+
 REVISION = 2
 
 
@@ -32,7 +38,7 @@ REVISION = 2
 class Participant:
     """Each task stands alone, so a participant can restart at any point of a training."""
 
-    source: Source
+    source: "Source | OwnRows"
     policy: Policy = field(default_factory=Policy)
     keep: Callable[[Model], None] | None = None
     """Given the personal model when training ends."""
@@ -44,9 +50,12 @@ class Participant:
     """Everyone at the same site by number, whom any one of them answers for in a masked sum."""
     noiser: Noiser = field(default_factory=Noiser)
     """With the ledger, which a site's people have in common."""
+    site: str = ""
+    """The name of the site that the person is at, which an analysis may use as a covariate."""
     refusal: Refusal | None = field(default=None, init=False)
     """Why the latest task was refused, if it was."""
     _prepared: tuple[bytes, Answers] | None = field(default=None, init=False)
+    _table: "tuple[bytes, AnalysisAnswers] | None" = field(default=None, init=False)
 
     def handle(self, payload: bytes, context: flower.Context) -> bytes:
         """Never raises: the text of an exception may name a file, so only a code may leave."""
@@ -88,6 +97,9 @@ class Participant:
         if task.group_size < smallest_group:
             explanation = f"the group has {task.group_size}, and the policy needs {smallest_group}"
             raise Refusal(pb.FAILURE_GROUP_TOO_SMALL, explanation)
+        ready = pb.Reply(ready=pb.Ready(smallest_group=smallest_group, revision=REVISION))
+        if task.settings.HasField("analysis"):
+            return self._analyse(task) or ready
         if action == "prepare":
             self._prepared = None  # a new training looks for new runs
         answers = self._answers(task.settings)
@@ -97,7 +109,7 @@ class Participant:
         if not task.settings.HasField("privacy"):
             self._require_enough_rows(answers)
         if action == "prepare":
-            return pb.Reply(ready=pb.Ready(smallest_group=smallest_group, revision=REVISION))
+            return ready
         if action == "question":
             return answers.in_the_open(task.question)
         masker = Masker.resume(flower.recall(context), task.masking)
@@ -105,10 +117,42 @@ class Participant:
         flower.remember(context, masker.to_bytes())
         return reply
 
+    def _analyse(self, task: pb.Task) -> pb.Reply | None:
+        """None for being ready. Masked sums take another way, through `_terms_of`."""
+        from heartrelay_client.device.analysis_answers import for_the_site
+
+        if task.HasField("prepare"):
+            self._table = None
+            for notice in self._analysis_answers(task.settings).notices:
+                log.warning("%s", notice)
+            return None
+        if not task.HasField("question"):
+            raise wire.InvalidMessage("an analysis under the masks of release 0.1")
+        own, usable = self._analysis_answers(task.settings), []
+        for person in self.housemates.values():
+            with suppress(Refusal):  # they were left out as they got ready
+                usable.append(person._analysis_answers(task.settings))
+        try:
+            return for_the_site(usable or [own], task.question, self.policy)
+        except Refusal as refusal:
+            for person in self.housemates.values():
+                person.refusal = refusal
+            raise
+
+    def _analysis_answers(self, settings: pb.Settings) -> "AnalysisAnswers":
+        from heartrelay_client.device.analysis_answers import AnalysisAnswers
+
+        key = settings.SerializeToString()
+        if self._table is None or self._table[0] != key:
+            self._table = key, AnalysisAnswers.of(self.source, settings, self.policy, self.site)
+        return self._table[1]
+
     def _terms_of(self, settings: pb.Settings, number: int) -> Terms:
         person = self.housemates.get(number) if self.housemates or number else self
         if person is None:
             raise Refusal(pb.FAILURE_NO_DATA, f"has no participant {number}")
+        if settings.HasField("analysis"):
+            return person._analysis_answers(settings).as_terms
         answers = person._answers(settings)
         if settings.HasField("privacy"):  # too few rows add nothing, since to refuse would tell
             return answers.as_bounded_terms
@@ -127,7 +171,7 @@ class Participant:
         if self._prepared is None or self._prepared[0] != key:
             specification, holdout = wire.decode_settings(settings)
             require_allowed(specification, self.policy)
-            summary = self.source.summary(specification, holdout)
+            summary = cast(Source, self.source).summary(specification, holdout)
             self._prepared = key, Answers(specification, summary, self.policy)
         return self._prepared[1]
 

@@ -12,7 +12,7 @@ from heartrelay_shared.basics.errors import InputError
 
 ZONE_NAMES = ("recovery", "aerobic", "anaerobic", "peak")
 _ZONE_STARTS_PERCENT = np.array([70, 80, 90])
-_USUAL_MAX_BPM = 190.0
+USUAL_MAX_BPM = 190.0
 _POSSIBLE_MAX_BPM = (100, 250)
 _READINGS_TO_SUSTAIN = 15
 
@@ -31,8 +31,8 @@ class Zones:
         if max_hr is not None:
             return cls(float(max_hr), f"Zones are for a maximum heart rate of {max_hr:g} bpm.")
         sustained = float(running_median(heart_rate_bpm, _READINGS_TO_SUSTAIN).max().round())
-        assumed = max(sustained, _USUAL_MAX_BPM)
-        basis = "the highest held here" if sustained > _USUAL_MAX_BPM else "usual at age 30"
+        assumed = max(sustained, USUAL_MAX_BPM)
+        basis = "the highest held here" if sustained > USUAL_MAX_BPM else "usual at age 30"
         return cls(
             assumed,
             f"Zones assume a maximum heart rate of {assumed:g} bpm ({basis}); "

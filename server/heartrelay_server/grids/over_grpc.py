@@ -2,20 +2,29 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from typing import Protocol
 
 from heartrelay_server.grids.direct import REJECTED, DirectGrid
 from heartrelay_server.study.links import Rejection
 from heartrelay_server.study.listener import Listener
 from heartrelay_server.study.roster import Person
 from heartrelay_server.study.switchboard import Call
-from heartrelay_server.study.vigil import Vigil
 from heartrelay_shared.link import flower
+
+
+class Watch(Protocol):
+    """Either may raise, to stop the work."""
+
+    def look(self) -> None: ...
+
+    def hear(self, device: str, version: int) -> None:
+        """Of the files that a device has answered from."""
 
 
 class GrpcGrid(DirectGrid):
     """A person keeps their node while they are away, and across reconnections."""
 
-    def __init__(self, listener: Listener, vigil: Vigil) -> None:
+    def __init__(self, listener: Listener, vigil: Watch) -> None:
         super().__init__()
         self._listener, self._vigil = listener, vigil
         self._nodes: dict[str, int] = {}

@@ -14,17 +14,17 @@ from heartrelay_shared.model.training import Training
 from heartrelay_shared.queries.posteriors import NaturalParameters, Update
 
 
-def pass_along(cohort: Cohort, progress: Progress) -> Trained:
+def pass_along(training: Training, cohort: Cohort, progress: Progress) -> Trained:
     """In order of name. Someone who is silent goes to the back of the queue."""
     journal = cohort.journal
-    posteriors = journal.posteriors or cohort.training.specification.vague_priors()
+    posteriors = journal.posteriors or training.specification.vague_priors()
     passed = {name for step in journal.steps for name in step.people}
     queue = deque((name, 1) for name in cohort.members if name not in passed)
     added: dict[str, Floats] = {}
     while queue:
         progress("Relay", len(journal.steps), len(journal.steps) + len(queue))
         name, attempt = queue.popleft()
-        if hop := _hop(cohort, name, posteriors):
+        if hop := _hop(training, cohort, name, posteriors):
             posteriors, added[name] = hop
             journal.commit(Step((name,)), posteriors)
         elif name in cohort.members and attempt < cohort.patience.attempts:
@@ -33,8 +33,8 @@ def pass_along(cohort: Cohort, progress: Progress) -> Trained:
             cohort.leave_out_as_silent(name)
     people = tuple(sorted(name for step in journal.steps for name in step.people))
     if len(added) == len(people):  # and so none came before a restart
-        pool = Pool.of(cohort.training, people, (added.popitem() for _ in people))
-        if (restrained := pooled(cohort.training, pool)).notes:
+        pool = Pool.of(training, people, (added.popitem() for _ in people))
+        if (restrained := pooled(training, pool)).notes:
             return restrained
     return Trained(posteriors, people)
 
@@ -51,7 +51,9 @@ def pooled(training: Training, source: SumSource) -> Trained:
     return Trained(posteriors, total.people, notes=notes)
 
 
-def _hop(cohort: Cohort, name: str, priors: Posteriors) -> tuple[Posteriors, Floats] | None:
-    query = Update(cohort.training.specification, priors)
+def _hop(
+    training: Training, cohort: Cohort, name: str, priors: Posteriors
+) -> tuple[Posteriors, Floats] | None:
+    query = Update(training.specification, priors)
     task = cohort.task(question=query.question())
     return dict(cohort.ask_once({name: task}, lambda _, reply: query.checked(reply))).get(name)

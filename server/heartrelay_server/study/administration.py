@@ -1,12 +1,13 @@
 """Starting a study, and letting devices into it."""
 
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Unpack
 
 from heartrelay_server.study.authority import Authority
 from heartrelay_server.study.roster import Roster
-from heartrelay_server.study.statement import require_text, restate, statement_of, training_given
+from heartrelay_server.study.statement import job_given, require_text, restate, statement_of
 from heartrelay_server.study.store import STORE_FILE, address_of, create_store, opened_store
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
@@ -28,12 +29,16 @@ def init_study(
     title: str | None = None,
     contact: str | None = None,
     standing: bool | None = None,
+    analyze: str | None = None,
+    categories: Mapping[str, Sequence[object]] | None = None,
+    sport: str | None = None,
     **training: Unpack[TrainingOptions],
 ) -> None:
     """Make a study and its certificate authority. `address` is the HOST:PORT that devices dial.
 
     Invitations will state the `title`, the `contact` and the plan: the `training` options, and
-    whether the study is `standing`. With none of these, they state nothing. With `exist_ok`, a
+    whether the study is `standing`; or else the formula to `analyze`, with its `categories` and
+    `sport` as for `heartrelay.analyze`. With none of these, they state nothing. With `exist_ok`, a
     study that is already there at that address is left as it is.
 
     >>> import heartrelay, tempfile
@@ -42,7 +47,11 @@ def init_study(
     >>> heartrelay.study_status(study).title
     'Hills'
     """
-    folder, dialled, stated = Path(study), dialled_address(address), training_given(**training)
+    folder, dialled, stated = (
+        Path(study),
+        dialled_address(address),
+        job_given(analyze, categories, sport, **training),
+    )
     require_text("title", title)
     require_text("contact", contact)
     if (folder / STORE_FILE).exists():
@@ -65,6 +74,9 @@ def describe_study(
     title: str | None = None,
     contact: str | None = None,
     standing: bool | None = None,
+    analyze: str | None = None,
+    categories: Mapping[str, Sequence[object]] | None = None,
+    sport: str | None = None,
     **training: Unpack[TrainingOptions],
 ) -> None:
     """Change what invitations state from now on. The arguments are those of `init_study`.
@@ -82,7 +94,7 @@ def describe_study(
     require_text("title", title)
     require_text("contact", contact)
     with opened_store(Path(study)) as store, store:
-        restate(store, title, contact, standing, training_given(**training))
+        restate(store, title, contact, standing, job_given(analyze, categories, sport, **training))
 
 
 def invite(

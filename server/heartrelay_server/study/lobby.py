@@ -29,7 +29,7 @@ class Lobby:
     most_people: int = 0
     """That were connected at once."""
 
-    def first_arrivals(self) -> list[str]:
+    def first_arrivals(self, job: str = "Training") -> list[str]:
         if (invited := len(self.roster.live_serials())) < self.devices:
             log.warning(
                 "waiting for %d devices, but so far the study has invited %d", self.devices, invited
@@ -40,9 +40,7 @@ class Lobby:
             people = self._look(POLL_S)
         if not people:
             raise StudyError(f"no device connected within {self.wait_s:g} s")
-        log.info(
-            "Training starts, with %d of %d devices connected.", _devices(people), self.devices
-        )
+        log.info("%s starts, with %d of %d devices connected.", job, _devices(people), self.devices)
         return [person.name for person in people]
 
     def returns(self, enlisted: list[str], expected: set[str], quorum: int) -> list[str]:

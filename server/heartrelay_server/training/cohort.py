@@ -1,4 +1,4 @@
-"""The people in a training: asking them, and leaving out those who fail to answer."""
+"""The people in a training or an analysis: asking them, and leaving out the silent."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, TypeVar
@@ -9,12 +9,11 @@ from heartrelay_server.training.masking import Groups
 from heartrelay_server.training.patience import Patience
 from heartrelay_server.training.reasons import reason_for
 from heartrelay_shared.basics.errors import StudyError
-from heartrelay_shared.basics.progress import log
+from heartrelay_shared.basics.progress import Progress, log
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
-from heartrelay_shared.model.training import Training
+from heartrelay_shared.link.plan import Plan
 from heartrelay_shared.privacy.masking import SMALLEST_GROUP
-from heartrelay_shared.privacy.noise.settings import settings_of
 
 Answer = TypeVar("Answer")
 Parse = Callable[[str, pb.Reply], Answer]
@@ -28,12 +27,13 @@ class Cohort:
         self,
         grid: flower.Grid,
         nodes: Mapping[str, int],
-        training: Training,
+        plan: Plan,
         patience: Patience,
         journal: Journal,
         groups: Groups | None = None,
     ) -> None:
-        self.training, self.patience, self.journal = training, patience, journal
+        self.patience, self.journal = patience, journal
+        self.is_masked, self.is_noised = plan.masked, plan.settings.HasField("privacy")
         self.bytes_sent = self.bytes_received = 0
         self.members = {
             name: nodes[name] for name in journal.enlisted if name not in journal.left_out
@@ -45,11 +45,21 @@ class Cohort:
         """Those that are given once in a training."""
         self._grid = grid
         self._names = {node: name for name, node in self.members.items()}
-        self._settings = settings_of(training)
+        self._settings = plan.settings
 
     def task(self, **action: Any) -> bytes:
         task = pb.Task(settings=self._settings, group_size=len(self.members), **action)
         return task.SerializeToString()
+
+    def prepare(self, progress: Progress) -> None:
+        """Have everyone read and clean their files, and learn who can take part."""
+        invited = len(self.members)
+        progress("Devices ready", 0, invited)
+        asked = pb.Prepare(masked=self.is_masked)
+        answers = self.ask_all(lambda _, reply: wire.expect(reply, "ready"), prepare=asked)
+        for done, (name, ready) in enumerate(answers, 1):
+            self.ready[name] = ready
+            progress("Devices ready", done, invited)
 
     def ask_all(self, parse: Parse[Answer], **action: Any) -> Iterator[tuple[str, Answer]]:
         return self.ask(dict.fromkeys(self.members, self.task(**action)), parse)
@@ -118,10 +128,11 @@ class Cohort:
 
     def require_quorum(self, people: int, why: str = "") -> None:
         """`why` is the reason that a masked sum gave for being of no one."""
-        needed = max(self.patience.quorum, SMALLEST_GROUP if self.training.secure else 1)
+        needed = max(self.patience.quorum, SMALLEST_GROUP if self.is_masked else 1)
         if people >= needed:
             return
         rule = "the quorum is" if needed == self.patience.quorum else "--secure needs"
         count = f"{people} of {len(self.journal.enlisted)} people remain, and {rule} {needed}"
         reasons = [f"{name}: {why}" for name, why in list(self.journal.left_out.items())[:5]]
-        raise StudyError("\n  ".join([f"cannot train: {why or count}", *reasons]))
+        verb = "analyse" if self._settings.HasField("analysis") else "train"
+        raise StudyError("\n  ".join([f"cannot {verb}: {why or count}", *reasons]))

@@ -18,8 +18,8 @@ from heartrelay_server.training.result import Result
 from heartrelay_server.training.sums import Devices, gathered
 from heartrelay_shared.basics.errors import StudyError
 from heartrelay_shared.basics.progress import Progress, log, silent
-from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
+from heartrelay_shared.link.plan import plan_of
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
 from heartrelay_shared.queries.scores import Errors, Score
@@ -70,7 +70,9 @@ class Coordinator:
         nodes = self.roll_call(grid)
         if not self.journal.enlisted:
             self.journal.enlist(sorted(nodes))
-        cohort = Cohort(grid, nodes, self.training, self.patience, self.journal, self.groups)
+        cohort = Cohort(
+            grid, nodes, plan_of(self.training), self.patience, self.journal, self.groups
+        )
         result = self.journal.result
         if result is None:
             result = self._train(cohort)
@@ -86,7 +88,7 @@ class Coordinator:
         training = self.training
         if not self.journal.steps:
             cohort.require_quorum(len(cohort.members))
-        prepare(cohort, self.progress)
+        cohort.prepare(self.progress)
         try:
             trained = self._fit(cohort)
         except (np.linalg.LinAlgError, ArithmeticError, ValueError) as error:
@@ -132,28 +134,8 @@ class Coordinator:
         if training.secure:
             return train(training, Devices(cohort), watch)
         if training.method == "relay":
-            return pass_along(cohort, self.progress)
-        return train(training, gathered(cohort, self.workers), watch)
-
-
-def prepare(cohort: Cohort, progress: Progress) -> None:
-    """Have everyone read and clean their files, and learn who can take part."""
-    invited = len(cohort.members)
-    progress("Devices ready", 0, invited)
-    answers = cohort.ask_all(
-        lambda _, reply: wire.expect(reply, "ready"),
-        prepare=pb.Prepare(masked=cohort.training.secure),
-    )
-    for done, (name, ready) in enumerate(answers, 1):
-        cohort.ready[name] = ready
-        progress("Devices ready", done, invited)
-    released = sum(not ready.revision for ready in cohort.ready.values())
-    if released and cohort.training.specification.clean == "effort":
-        log.warning(
-            "%d of the devices run release 0.1, and clean by heart rate alone. "
-            "Upgrade them, or give --clean gp to have all clean alike",
-            released,
-        )
+            return pass_along(training, cohort, self.progress)
+        return train(training, gathered(training, cohort, self.workers), watch)
 
 
 def _held_out_errors(cohort: Cohort, model: Model) -> tuple[Errors, ...]:

@@ -25,7 +25,7 @@ def masked_sum(cohort: Cohort, question: pb.Question, length: int) -> Sum:
     journal as left out, but stay in the cohort, and so are still given the model.
     """
     restarts: Counter[str] = Counter()
-    is_noised = cohort.training.guarantee is not None
+    is_noised = cohort.is_noised
     had_sums = not is_noised and len(cohort.groups.cells.parties) > 0
     for _ in range(MOST_TRIES):
         people = [name for name in cohort.members if name not in cohort.journal.left_out]
@@ -60,7 +60,7 @@ class _Online:
 
     def __init__(self, cohort: Cohort, people: list[str], length: int) -> None:
         self._cohort, self._length = cohort, length
-        self._may_retry = cohort.training.guarantee is None  # each noised answer is paid for
+        self._may_retry = not cohort.is_noised  # each noised answer is paid for
         self._parties: dict[str, list[int]] = {}
         for party, number in map(party_of, people):
             self._parties.setdefault(party, []).append(number)

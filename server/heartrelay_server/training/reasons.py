@@ -10,6 +10,8 @@ _REFUSALS = {
     pb.FAILURE_MODEL_TOO_LARGE: "its policy allows no model this large",
     pb.FAILURE_MASKED_ONLY: "its policy allows only --secure training",
     pb.FAILURE_BAD_TASK: "could not use the task; upgrade heartrelay on it, if it is older",
+    pb.FAILURE_BAD_TABLE: "cannot use its tables, or has text in a column with no --category",
+    pb.FAILURE_NEEDS_MASKS: "its own sums would not hide its people, so it needs --secure",
     pb.FAILURE_TERMS_NOT_ALLOWED: "its policy does not allow this model's channels or terms",
     pb.FAILURE_LOST_SECRETS: "lost its keys during a masked sum",
     pb.FAILURE_OVERFLOW: "its numbers overflow",

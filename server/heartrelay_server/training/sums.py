@@ -13,6 +13,7 @@ from heartrelay_server.training.masked_sum import masked_sum
 from heartrelay_server.training.masking import Sum
 from heartrelay_server.training.pool import Pool, Workers, contribution
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.model.training import Training
 from heartrelay_shared.queries.query import Query
 
 
@@ -27,7 +28,7 @@ class Devices:
         return all(ready.revision for ready in self.cohort.ready.values())
 
     def sum_of(self, query: Query[Any, Any], *, needed: bool = True) -> Sum:
-        total = self._masked(query) if self.cohort.training.secure else self._open(query)
+        total = self._masked(query) if self.cohort.is_masked else self._open(query)
         if needed:
             self.cohort.require_quorum(len(total.people), total.why)
         return total
@@ -49,7 +50,7 @@ class Devices:
                 return Sum.of_no_one(query.length, "the server stopped during it")
             if step.totals.startswith(digest):
                 return Sum(np.frombuffer(step.totals, "<f8", offset=len(digest)), step.people)
-        if self.cohort.training.guarantee:  # to ask a second time would spend more than ε
+        if self.cohort.is_noised:  # to ask a second time would spend more than ε
             journal.commit(Step((), digest))
         total = masked_sum(self.cohort, question, query.length)
         if total.people:
@@ -57,12 +58,12 @@ class Devices:
         return total
 
 
-def gathered(cohort: Cohort, workers: Workers) -> Pool:
+def gathered(training: Training, cohort: Cohort, workers: Workers) -> Pool:
     """The one exchange of an open training. Whoever has answered it stays in the model."""
-    current, older = (contribution(cohort.training, up_to_date=new) for new in (True, False))
+    current, older = (contribution(training, up_to_date=new) for new in (True, False))
     tasks = [cohort.task(question=query.question()) for query in (older, current)]
     asked = {name: tasks[cohort.ready[name].revision > 0] for name in cohort.members}
     answers: Iterator[tuple[str, Floats]] = cohort.ask(asked, lambda _, reply: current.read(reply))
-    pool = Pool.of(cohort.training, list(asked), answers, workers)
+    pool = Pool.of(training, list(asked), answers, workers)
     cohort.require_quorum(len(pool.people))
     return pool

@@ -39,6 +39,10 @@ class _FailureEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Failure.Value
     FAILURE_BAD_TASK: _Failure.ValueType  # 6
     FAILURE_LOST_SECRETS: _Failure.ValueType  # 7
     FAILURE_OVERFLOW: _Failure.ValueType  # 8
+    FAILURE_BAD_TABLE: _Failure.ValueType  # 9
+    """participants.csv or runs.csv"""
+    FAILURE_NEEDS_MASKS: _Failure.ValueType  # 10
+    """its own sums would not hide each of its people"""
     FAILURE_TERMS_NOT_ALLOWED: _Failure.ValueType  # 20
     """the model reads columns, or has terms, that the owner refuses"""
     FAILURE_TOO_FEW_PARTIES: _Failure.ValueType  # 30
@@ -61,6 +65,10 @@ FAILURE_MASKED_ONLY: Failure.ValueType  # 5
 FAILURE_BAD_TASK: Failure.ValueType  # 6
 FAILURE_LOST_SECRETS: Failure.ValueType  # 7
 FAILURE_OVERFLOW: Failure.ValueType  # 8
+FAILURE_BAD_TABLE: Failure.ValueType  # 9
+"""participants.csv or runs.csv"""
+FAILURE_NEEDS_MASKS: Failure.ValueType  # 10
+"""its own sums would not hide each of its people"""
 FAILURE_TERMS_NOT_ALLOWED: Failure.ValueType  # 20
 """the model reads columns, or has terms, that the owner refuses"""
 FAILURE_TOO_FEW_PARTIES: Failure.ValueType  # 30
@@ -208,6 +216,7 @@ class Settings(_message.Message):
     HOLDOUT_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     CHECKSUM_FIELD_NUMBER: _builtins.int
+    ANALYSIS_FIELD_NUMBER: _builtins.int
     PRIVACY_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     p: _builtins.int
@@ -220,6 +229,10 @@ class Settings(_message.Message):
     "response" and "arx", which never change, and which `checksum` then vouches for.
     """
     checksum: _builtins.bytes
+    @_builtins.property
+    def analysis(self) -> Global___Analysis:
+        """with it, the task is of an analysis and of no training"""
+
     @_builtins.property
     def privacy(self) -> Global___Privacy:
         """with it, every answer is bounded, noised and masked"""
@@ -235,15 +248,133 @@ class Settings(_message.Message):
         holdout: _builtins.float = ...,
         terms: _builtins.bytes = ...,
         checksum: _builtins.bytes = ...,
+        analysis: Global___Analysis | None = ...,
         privacy: Global___Privacy | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["privacy", b"privacy"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "privacy", b"privacy"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checksum", b"checksum", "clean", b"clean", "holdout", b"holdout", "model", b"model", "noise", b"noise", "p", b"p", "privacy", b"privacy", "q", b"q", "terms", b"terms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["analysis", b"analysis", "checksum", b"checksum", "clean", b"clean", "holdout", b"holdout", "model", b"model", "noise", b"noise", "p", b"p", "privacy", b"privacy", "q", b"q", "terms", b"terms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Settings: _TypeAlias = Settings  # noqa: Y015
+
+@_typing.final
+class Analysis(_message.Message):
+    """A linear mixed model with a row for each run, parsed by the operator."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTCOME_FIELD_NUMBER: _builtins.int
+    FIXED_FIELD_NUMBER: _builtins.int
+    RANDOM_FIELD_NUMBER: _builtins.int
+    CATEGORIES_FIELD_NUMBER: _builtins.int
+    SITES_FIELD_NUMBER: _builtins.int
+    SPORT_FIELD_NUMBER: _builtins.int
+    sport: _builtins.str
+    """whose recordings are measured"""
+    @_builtins.property
+    def outcome(self) -> Global___Variable: ...
+    @_builtins.property
+    def fixed(self) -> _containers.RepeatedCompositeFieldContainer[Global___Product]: ...
+    @_builtins.property
+    def random(self) -> _containers.RepeatedCompositeFieldContainer[Global___Product]:
+        """for each person"""
+
+    @_builtins.property
+    def categories(self) -> _containers.RepeatedCompositeFieldContainer[Global___Category]: ...
+    @_builtins.property
+    def sites(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """the devices that are sites"""
+
+    def __init__(
+        self,
+        *,
+        outcome: Global___Variable | None = ...,
+        fixed: _abc.Iterable[Global___Product] | None = ...,
+        random: _abc.Iterable[Global___Product] | None = ...,
+        categories: _abc.Iterable[Global___Category] | None = ...,
+        sites: _abc.Iterable[_builtins.str] | None = ...,
+        sport: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["categories", b"categories", "fixed", b"fixed", "outcome", b"outcome", "random", b"random", "sites", b"sites", "sport", b"sport"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Analysis: _TypeAlias = Analysis  # noqa: Y015
+
+@_typing.final
+class Variable(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COLUMN_FIELD_NUMBER: _builtins.int
+    OPERATION_FIELD_NUMBER: _builtins.int
+    CONSTANT_FIELD_NUMBER: _builtins.int
+    column: _builtins.str
+    operation: _builtins.str
+    """none, factor, log, sqrt, or one of ^ + - * / with the constant"""
+    constant: _builtins.float
+    def __init__(
+        self,
+        *,
+        column: _builtins.str = ...,
+        operation: _builtins.str = ...,
+        constant: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "constant", b"constant", "operation", b"operation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Variable: _TypeAlias = Variable  # noqa: Y015
+
+@_typing.final
+class Product(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def variables(self) -> _containers.RepeatedCompositeFieldContainer[Global___Variable]:
+        """none for the intercept"""
+
+    def __init__(
+        self,
+        *,
+        variables: _abc.Iterable[Global___Variable] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["variables", b"variables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Product: _TypeAlias = Product  # noqa: Y015
+
+@_typing.final
+class Category(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COLUMN_FIELD_NUMBER: _builtins.int
+    LEVELS_FIELD_NUMBER: _builtins.int
+    column: _builtins.str
+    @_builtins.property
+    def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        column: _builtins.str = ...,
+        levels: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "levels", b"levels"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Category: _TypeAlias = Category  # noqa: Y015
 
 @_typing.final
 class Privacy(_message.Message):
@@ -309,6 +440,10 @@ class Question(_message.Message):
     SCORE_FIELD_NUMBER: _builtins.int
     BOUNDED_FIELD_NUMBER: _builtins.int
     INFLUENCE_FIELD_NUMBER: _builtins.int
+    CENSUS_FIELD_NUMBER: _builtins.int
+    COVARIATES_FIELD_NUMBER: _builtins.int
+    LEVERAGE_FIELD_NUMBER: _builtins.int
+    LIKELIHOOD_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> Global___Posteriors:
         """the posteriors that follow from these priors"""
@@ -333,6 +468,22 @@ class Question(_message.Message):
     def influence(self) -> Global___Influence:
         """how far the population's mean would move without this person"""
 
+    @_builtins.property
+    def census(self) -> Global___Empty:
+        """Of an analysis. In the open, only a site answers them, with the `terms` of all its people.
+        counts of people and rows
+        """
+
+    @_builtins.property
+    def covariates(self) -> Global___Empty:
+        """products of the design's columns, without the outcome"""
+
+    @_builtins.property
+    def leverage(self) -> Global___Terms:
+        """whether a person stands alone, in this basis"""
+
+    @_builtins.property
+    def likelihood(self) -> Global___Likelihood: ...
     def __init__(
         self,
         *,
@@ -343,12 +494,16 @@ class Question(_message.Message):
         score: Global___Model | None = ...,
         bounded: Global___Bounded | None = ...,
         influence: Global___Influence | None = ...,
+        census: Global___Empty | None = ...,
+        covariates: Global___Empty | None = ...,
+        leverage: Global___Terms | None = ...,
+        likelihood: Global___Likelihood | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bounded", b"bounded", "expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bounded", b"bounded", "census", b"census", "covariates", b"covariates", "expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "leverage", b"leverage", "likelihood", b"likelihood", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounded", b"bounded", "expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounded", b"bounded", "census", b"census", "covariates", b"covariates", "expectations", b"expectations", "influence", b"influence", "kind", b"kind", "least_squares", b"least_squares", "leverage", b"leverage", "likelihood", b"likelihood", "score", b"score", "statistics", b"statistics", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["update", "statistics", "expectations", "least_squares", "score", "bounded", "influence"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["update", "statistics", "expectations", "least_squares", "score", "bounded", "influence", "census", "covariates", "leverage", "likelihood"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -413,6 +568,30 @@ class Expectations(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Expectations: _TypeAlias = Expectations  # noqa: Y015
+
+@_typing.final
+class Likelihood(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCALING_FIELD_NUMBER: _builtins.int
+    COVARIANCE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def scaling(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def covariance(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        scaling: _abc.Iterable[_builtins.float] | None = ...,
+        covariance: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["covariance", b"covariance", "scaling", b"scaling"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Likelihood: _TypeAlias = Likelihood  # noqa: Y015
 
 @_typing.final
 class Influence(_message.Message):

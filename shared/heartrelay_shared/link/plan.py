@@ -23,6 +23,7 @@ from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.stored_spec import unpacked
 
 if TYPE_CHECKING:
+    from heartrelay_shared.analysis.spec import AnalysisSpec
     from heartrelay_shared.model.spec import ModelSpec
     from heartrelay_shared.model.training import Training
 
@@ -45,6 +46,19 @@ def plan_of(training: "Training", *, standing: bool = False) -> Plan:
     return Plan(
         settings=settings, method=training.method, masked=training.secure, standing=standing
     )
+
+
+def analysis_plan(spec: "AnalysisSpec", *, masked: bool) -> Plan:
+    return Plan(settings=spec.settings(), method="analysis", masked=masked)
+
+
+def analysis_in(plan: Plan | None) -> "AnalysisSpec | None":
+    """Raises InputError for one that is not sound."""
+    if plan is None or not plan.settings.HasField("analysis"):
+        return None
+    from heartrelay_shared.analysis.spec import AnalysisSpec  # loads NumPy
+
+    return AnalysisSpec.from_message(plan.settings.analysis)
 
 
 def training_in(plan: Plan) -> "Training":
@@ -96,6 +110,9 @@ def asked_in(task: training_pb2.Task) -> dict[str, Any]:
 def in_words(plan: Plan) -> dict[str, str]:
     """A line for each fact, by its label."""
     settings = dict(_facts(plan.settings))
+    if "analysis" in settings:
+        sums = _SUMS[True] if plan.masked else "masked, or a site's own if those hide its people"
+        return {**settings, "method": "a linear mixed model, a row for each run", "sums": sums}
     holdout = settings.pop("holdout")
     if "privacy" in settings:
         settings["privacy"] = _privacy_in_words(plan.settings)
@@ -156,12 +173,27 @@ def _facts(settings: training_pb2.Settings) -> dict[str, Any]:
 @lru_cache(maxsize=8)
 def _facts_in(serialised: bytes) -> dict[str, Any]:
     settings = training_pb2.Settings.FromString(serialised)
+    if settings.HasField("analysis"):
+        return _analysis_facts(settings)
     facts = _as_json(settings) | {"holdout": settings.holdout}
     facts.pop("checksum", None)  # the device checks that for itself
     if spec := _own_model(settings):
         whole = json.dumps(asdict(spec), sort_keys=True).encode()
         facts |= {"model": spec.model, "terms": hashlib.sha256(whole).hexdigest()[:32]}
     return facts
+
+
+def _analysis_facts(settings: training_pb2.Settings) -> dict[str, Any]:
+    """Not the names of the sites, which are known only once they have joined."""
+    try:
+        spec = analysis_in(Plan(settings=settings))
+    except InputError as error:
+        return {"analysis": f"one that is not sound ({error}), which this device refuses"}
+    assert spec
+    levels = {
+        f"categories of {c}": json.dumps(v, ensure_ascii=False) for c, v in spec.categories.items()
+    }
+    return {"analysis": str(spec), **levels, "sport": spec.sport}
 
 
 def _own_model(settings: training_pb2.Settings) -> "ModelSpec | None":

@@ -73,6 +73,7 @@ def command(
     """
     import heartrelay
     from heartrelay.reports.outputs import personal_model_path
+    from heartrelay_client.device.joining.sent_log import last_asked
     from heartrelay_client.device.joining.state import model_number_in, state_folder
     from heartrelay_shared.link.invitation import load_invitation
 
@@ -122,7 +123,7 @@ def command(
         show("\n".join(f"The personal model of {name} is {path}." for name, path in paths.items()))
     elif once:
         show("There is no personal model yet. A later visit fetches it.")
-    else:
+    elif "analysis" not in last_asked(folder):
         show(
             "Training ended without giving this device a model. Ask the operator for model.json, "
             "and run `heartrelay personalize` on it."

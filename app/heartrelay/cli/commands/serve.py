@@ -3,6 +3,14 @@ from typing import Annotated, Unpack
 
 import typer
 
+from heartrelay.cli.analysis_options import (
+    Analyze,
+    Categories,
+    MinCell,
+    Sport,
+    categories_given,
+    show_analysis,
+)
 from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.results import show_result
 from heartrelay.cli.stopping import tidy_on_sigterm
@@ -10,6 +18,7 @@ from heartrelay.cli.terminal import progress_bars
 from heartrelay.cli.training_options import only_given, with_training_options
 from heartrelay_server.training.patience import Patience
 from heartrelay_shared.model.training import TrainingOptions
+from heartrelay_shared.privacy.masking import SMALLEST_GROUP
 
 
 @with_training_options
@@ -50,10 +59,14 @@ def command(
         str | None,
         typer.Option(metavar="HOST:PORT", help="What to bind, if not the study's address."),
     ] = None,
+    analyze: Analyze = None,
+    category: Categories = None,
+    sport: Sport = None,
+    min_cell: MinCell = SMALLEST_GROUP,
     as_json: AsJson = False,
     **training: Unpack[TrainingOptions],
 ) -> None:
-    """Run a study's server for one training, or with --standing until it is stopped.
+    """Run a study's server for one training or analysis, or with --standing until it is stopped.
 
     After a crash, the same command goes on. Training options that are not given are those that
     the study's invitations state.
@@ -73,7 +86,14 @@ def command(
             timeout_s=timeout,
             attempts=attempts,
             quorum=quorum,
+            analyze=analyze,
+            categories=categories_given(category),
+            sport=sport,
+            min_cell=min_cell,
             progress=progress,
             **only_given(context, training),
         )
-    show_result(result, out or study, as_json)
+    if isinstance(result, heartrelay.Analysis):
+        show_analysis(result, out or study, as_json)
+    else:
+        show_result(result, out or study, as_json)

@@ -7,6 +7,7 @@ import typer
 
 import heartrelay
 from heartrelay.cli import study_upkeep
+from heartrelay.cli.analysis_options import Analyze, Categories, Sport, categories_given
 from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.stopping import tidy_on_sigterm
 from heartrelay.cli.study_upkeep import confirm
@@ -40,13 +41,16 @@ def init(
     title: Title = None,
     contact: Contact = None,
     standing: Standing = None,
+    analyze: Analyze = None,
+    category: Categories = None,
+    sport: Sport = None,
     exist_ok: ExistOk = False,
     as_json: AsJson = False,
     **training: Unpack[TrainingOptions],
 ) -> None:
     """Make a study and its certificate authority.
 
-    Invitations state the title, the contact and the training options, if any is given.
+    Invitations state the title, the contact and the training options or --analyze, if any is given.
 
     Example: heartrelay study init study --address localhost:7443 --title "Hill running" --secure
     """
@@ -57,6 +61,9 @@ def init(
         title=title,
         contact=contact,
         standing=standing,
+        analyze=analyze,
+        categories=categories_given(category),
+        sport=sport,
         **only_given(context, training),
     )
     confirm(f"The study in {study} is ready to invite devices.", as_json, address=address)
@@ -70,6 +77,9 @@ def describe(
     title: Title = None,
     contact: Contact = None,
     standing: Standing = None,
+    analyze: Analyze = None,
+    category: Categories = None,
+    sport: Sport = None,
     as_json: AsJson = False,
     **training: Unpack[TrainingOptions],
 ) -> None:
@@ -78,7 +88,16 @@ def describe(
     Example: heartrelay study describe study --contact study@example.org
     """
     given = only_given(context, training)
-    heartrelay.describe_study(study, title=title, contact=contact, standing=standing, **given)
+    heartrelay.describe_study(
+        study,
+        title=title,
+        contact=contact,
+        standing=standing,
+        analyze=analyze,
+        categories=categories_given(category),
+        sport=sport,
+        **given,
+    )
     state = heartrelay.study_status(study)
     facts = {"title": state.title, "contact": state.contact, **state.plan}
     lines = [f"  {label}: {text}" for label, text in facts.items() if text]

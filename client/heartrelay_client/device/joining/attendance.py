@@ -57,6 +57,10 @@ class Attendance:
     def is_standing(self) -> bool:
         return self._plan.standing
 
+    @property
+    def is_analysis(self) -> bool:
+        return self._plan.settings.HasField("analysis")
+
     def take_part(self) -> None:
         """Returns when the training or visit has ended well, with or without this device."""
         (self.dialler.state.folder / CONNECTED_FILE).unlink(missing_ok=True)
@@ -119,7 +123,8 @@ class Attendance:
             if self.household.has_finished and not self.is_standing:
                 self.dialler.wait_s = LINGER_S
         if goodbye and goodbye.error:
-            raise StudyError(f"the training failed: {goodbye.error}")
+            job = "analysis" if self.is_analysis else "training"
+            raise StudyError(f"the {job} failed: {goodbye.error}")
         return goodbye is not None
 
     def _reply_to(

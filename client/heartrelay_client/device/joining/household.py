@@ -41,7 +41,9 @@ class Household:
         policy: Policy,
         folder: Path,
         endorsement: "Endorsement | None" = None,
+        site: str = "",
     ) -> None:
+        self._site = site
         self.members = dict(sorted(members.items()))
         self.models: dict[str, Model] = {}
         self.versions: dict[int, int] = {}
@@ -136,6 +138,7 @@ class Household:
                 endorsement=self._endorsement,
                 noiser=self._noiser,
                 housemates=self._participants,
+                site=self._site,
             )
 
     def _memory(self, number: int) -> "Memory":

@@ -46,6 +46,14 @@ def log_sent(
             raise OSError(error.errno, error.strerror, file.name) from None
 
 
+def last_asked(folder: Path) -> dict[str, Any]:
+    """What the latest message answered. Empty if that was no task."""
+    with io.FileIO(folder / LOG_FILE) as file:
+        end = _end_of_whole_lines(file, file.seek(0, os.SEEK_END))
+        start = file.seek(_end_of_whole_lines(file, max(end - 1, 0)))
+        return orjson.loads(file.read(end - start) or b"{}").get("asked") or {}
+
+
 def _end_of_whole_lines(file: io.FileIO, end: int) -> int:
     """A crash may have left half a line, whose message then never left."""
     stride = 1

@@ -1,0 +1,105 @@
+"""`analyze`: answer a study's question with a linear mixed model, on one machine."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from heartrelay.reports.analysis import write_analysis
+from heartrelay.reports.outputs import require_writable
+from heartrelay.simulation.people import SYNTHETIC_LABEL
+from heartrelay.simulation.pooled_rows import categories_in, rows_of_fleet, rows_of_table
+from heartrelay_client.analysis.rows import OwnRows, coded
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_server.analysis.fitting import analysed
+from heartrelay_server.analysis.result import Analysis
+from heartrelay_shared.analysis.disclosure import SMALLEST_CELL
+from heartrelay_shared.analysis.spec import AnalysisSpec
+from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, log, muted, silent
+
+MOST_NOTICES = 10
+
+
+def analyze(
+    fleet: PathLike | Any,
+    formula: str,
+    *,
+    secure: bool = False,
+    categories: Mapping[str, Sequence[object]] | None = None,
+    sport: str | None = None,
+    min_cell: int = SMALLEST_CELL,
+    out: PathLike | None = None,
+    progress: Progress = silent,
+    **reading: Unpack[ReadOptions],
+) -> Analysis:
+    """Fit a linear mixed model with a row for each run, from the sums that a study would use.
+
+    Args:
+        fleet: A folder with a subfolder for each person and, for covariates, participants.csv and
+            each person's runs.csv. Or a table with a column `person`: a data frame, a mapping of
+            columns or a list of rows.
+        formula: As in lme4, such as "bpm_at_3mps ~ arm + age + site + (1 | person)".
+        secure: Make each person a device, and mask every sum. The answer is the same.
+        categories: The levels of a column, the reference first. Else they are read off the data.
+        sport: Whose recordings are measured. It is running, or cycling for a measure of power.
+        min_cell: A category with fewer people is refused. 1 allows anything.
+        out: A folder for report.html, analysis.json and a CSV file for each table.
+
+    Returns:
+        The `Analysis`, with its `effects`, `variances` and group `means`.
+
+    >>> import heartrelay
+    >>> rows = [
+    ...     {"person": p, "arm": "ab"[p % 2], "bpm": 150 - 5 * (p % 2) + p // 2 + run % 3}
+    ...     for p in range(10) for run in range(6)
+    ... ]
+    >>> round(heartrelay.analyze(rows, "bpm ~ arm + (1 | person)").effect("armb")["estimate"], 1)
+    -5.0
+    """
+    require_whole("min_cell", min_cell, 1)
+    if out is not None:
+        require_writable(Path(out))
+    spec = AnalysisSpec.of(formula, categories, sport)
+    is_folder = isinstance(fleet, str | os.PathLike)
+    people = (
+        rows_of_fleet(Path(fleet), spec, reading, progress)
+        if is_folder
+        else rows_of_table(fleet, spec)
+    )
+    spec = replace(spec, categories=categories_in(people, spec))
+    table, notices = coded(people, spec)
+    notices = [*(notice for own in people for notice in own.notices), *notices]
+    for notice in notices[:MOST_NOTICES]:
+        log.warning("%s", notice)
+    if len(notices) > MOST_NOTICES:
+        log.warning("and %d more like these", len(notices) - MOST_NOTICES)
+    if secure:
+        result = _masked(people, spec, min_cell, progress)
+    else:
+        result = analysed(spec, lambda query: query.terms(table), min_cell)
+    synthetic = is_folder and (Path(fleet) / SYNTHETIC_LABEL).is_file()
+    result = replace(result, formula=formula.strip(), synthetic=synthetic)
+    if out is not None:
+        write_analysis(result, Path(out))
+    return result
+
+
+def _masked(
+    people: Sequence[OwnRows], spec: AnalysisSpec, least: int, progress: Progress
+) -> Analysis:
+    from heartrelay.simulation.in_process import grid_of  # loads Flower
+    from heartrelay_client.device.participant import Participant
+    from heartrelay_server.analysis.asking import ask
+    from heartrelay_server.training.cohort import Cohort
+    from heartrelay_server.training.journal import Journal
+    from heartrelay_server.training.patience import Patience
+    from heartrelay_shared.link.plan import analysis_plan
+
+    # A slash in a name would make a site of it.
+    grid, nodes = grid_of({own.name.replace("/", "∕"): Participant(own) for own in people})
+    cohort = Cohort(grid, nodes, analysis_plan(spec, masked=True), Patience(), Journal(list(nodes)))
+    with muted():  # the devices' notices have been given
+        return ask(cohort, spec, least, progress, lambda: None)

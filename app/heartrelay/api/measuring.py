@@ -1,0 +1,67 @@
+"""`measures`: a row of outcomes for each of someone's runs."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Unpack
+
+from heartrelay.simulation.people import people_in
+from heartrelay_client.analysis.measures import USUAL_MEASURES, measure_named, measured_runs
+from heartrelay_client.data.cache import Cache
+from heartrelay_client.data.person import Files
+from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.segment.zones import check_max_hr
+from heartrelay_shared.analysis.spec import SPORTS
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.progress import Progress, log, silent
+
+
+def measures(
+    source: PathLike,
+    *,
+    names: Sequence[str] | None = None,
+    fleet: bool = False,
+    max_hr: float | None = None,
+    progress: Progress = silent,
+    **reading: Unpack[ReadOptions],
+) -> list[dict[str, Any]]:
+    """Turn each run into outcomes such as its heart rate at a set speed, or its drift.
+
+    Args:
+        source: One person's file or folder.
+        names: The measures, such as "bpm_at_3.3mps". By default, all the usual ones.
+        fleet: `source` has a subfolder for each person.
+        max_hr: The maximum heart rate for zones, which is otherwise 190.
+
+    Returns:
+        A row for each run, oldest first: its `person` in a fleet, its file as `run`, its `sport`
+        and each measure. A measure that the run cannot support is None.
+
+    >>> import heartrelay, tempfile
+    >>> folder = tempfile.mkdtemp()
+    >>> _ = heartrelay.synth(folder, people=1, runs=1, minutes=15)
+    >>> list(heartrelay.measures(f"{folder}/synthetic-01", names=["bpm_at_3mps"])[0])
+    ['run', 'sport', 'bpm_at_3mps']
+    """
+    check_max_hr(max_hr)
+    wanted = [names] if isinstance(names, str) else list(names or USUAL_MEASURES)
+    if unknown := [name for name in wanted if not measure_named(name)]:
+        raise InputError(f"{unknown[0]!r} is no measure; they are {', '.join(USUAL_MEASURES)}")
+    path, cache = Path(source), Cache()
+    if not path.exists():
+        raise InputError(f"{path}: does not exist")
+    people = people_in(path, cache, reading) if fleet else {"": Files(path, cache, reading)}
+    rows = []
+    for done, (name, files) in enumerate(people.items()):
+        progress("Measuring runs", done, len(people))
+        runs, notices = measured_runs(files, wanted, SPORTS, max_hr)
+        for notice in notices:
+            log.warning("%s", notice)
+        for run in runs:
+            values = {key: None if math.isnan(v) else v for key, v in run.values.items()}
+            whose = {"person": name} if fleet else {}
+            rows.append({**whose, "run": run.file, "sport": run.sport, **values})
+    if not rows:
+        raise InputError(f"{path}: has no run with a heart rate")
+    return rows

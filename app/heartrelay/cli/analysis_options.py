@@ -1,0 +1,61 @@
+"""The options and the closing words of the commands that analyse."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay.reports import analysis_wording as words
+from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.progress import log
+
+if TYPE_CHECKING:
+    from heartrelay_server.analysis.result import Analysis
+
+Analyze = Annotated[
+    str | None,
+    typer.Option(metavar="FORMULA", help="Fit this mixed model, in place of training."),
+]
+Categories = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--category",
+        metavar="COLUMN=A,B",
+        help="A column's levels, the reference first. Give it once for each such column.",
+    ),
+]
+Sport = Annotated[
+    str | None,
+    typer.Option(help="Whose recordings are measured: running, or cycling for a measure of power."),
+]
+MinCell = Annotated[int, typer.Option(metavar="N", help="Refuse a category of fewer people.")]
+
+
+def categories_given(texts: list[str] | None) -> dict[str, list[str]] | None:
+    categories = {}
+    for text in texts or ():
+        column, _, levels = (part.strip() for part in text.partition("="))
+        if not levels or column in categories:
+            raise InputError(f"--category {text}: give each column once, as in arm=control,treated")
+        categories[column] = levels.split(",")
+    return categories or None
+
+
+def show_analysis(result: "Analysis", out: Path | None, as_json: bool) -> None:
+    for text in result.notes:
+        log.warning("%s", text)
+    if as_json:
+        show_json(result.to_json())
+        return
+    show(f"{words.headline(result)}\n")
+    show_table(words.EFFECT_COLUMNS, words.effect_rows(result))
+    if result.means:
+        show("")
+        show_table(words.MEAN_COLUMNS, words.mean_rows(result.means))
+    show("")
+    show_table(words.VARIANCE_COLUMNS, words.variance_rows(result))
+    for line in words.correlation_lines(result):
+        show(line)
+    if out:
+        show(f"\nWrote {out / 'report.html'}, with a CSV file for each table.")

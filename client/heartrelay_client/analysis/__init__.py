@@ -1,0 +1,1 @@
+"""A person's row for each run: measures from recordings, and covariates from their tables."""

@@ -1,0 +1,1 @@
+"""Answering a study's question with a linear mixed model, from sums."""

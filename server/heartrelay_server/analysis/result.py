@@ -1,0 +1,79 @@
+"""What an analysis ends with."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+FORMAT = 1
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A fitted linear mixed model. Each table is a list of rows, and each row a dictionary."""
+
+    formula: str
+    outcome: str
+    effects: list[Row]
+    """`term`, `estimate`, `standard_error`, `df`, the 95% `lower` and `upper`, and `p`."""
+    variances: list[Row]
+    """`group`, `term`, `variance` and `standard_deviation`."""
+    correlations: list[Row]
+    """Between two random terms: `term`, `other`, `covariance` and `correlation`."""
+    means: list[Row]
+    """For each `category` and `level`, the outcome that the model expects, with its interval."""
+    participants: list[Row]
+    """`people` by `site`, `category` and `level`. None is a count that is hidden."""
+    people: int
+    rows: int
+    dropped_rows: int
+    missing: dict[str, int]
+    """The rows that lack each column."""
+    dropped_people: int
+    """Those without a complete row."""
+    dropped_terms: list[str]
+    """Columns that follow from the others, and so have no estimate."""
+    singular: bool
+    converged: bool
+    reml_criterion: float
+    rounds: int
+    """The sums that were asked for."""
+    smallest_cell: int
+    sums: str = "open"
+    """Either "masked", "site" for each site's own, or "open" on one machine."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    synthetic: bool = False
+
+    def effect(self, term: str) -> Row:
+        """The row of `effects` for this term."""
+        by_term = {row["term"]: row for row in self.effects}
+        if term not in by_term:
+            raise KeyError(f"there is no effect {term!r}, only {', '.join(by_term)}")
+        return by_term[term]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know before trusting the effects."""
+        lacking = ", ".join(f"{rows:,} lack {name}" for name, rows in self.missing.items() if rows)
+        whole = f" That leaves {self.dropped_people:,} of the people with none."
+        notes = {
+            f"{self.dropped_rows:,} of {self.rows + self.dropped_rows:,} rows were dropped as "
+            f"missing: {lacking}.{whole * bool(self.dropped_people)}": self.dropped_rows,
+            f"{self.dropped_people:,} of the people have no rows.": self.dropped_people
+            and not self.dropped_rows,
+            f"The design is rank-deficient: {', '.join(self.dropped_terms)} follows from the other "
+            "terms or has no rows, and was dropped.": self.dropped_terms,
+            "The fit is singular: a variance between people is zero, or a correlation is ±1. A "
+            "simpler random part fits as well.": self.singular,
+            f"The fit had not converged after {self.rounds} rounds.": not self.converged,
+            "The formula has no (1 | person), so a person's runs count as independent and the "
+            "intervals may be far too narrow.": len(self.variances) == 1
+            and self.rows > self.people,
+            "These people are synthetic.": self.synthetic,
+        }
+        return [text for text, applies in notes.items() if applies]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self), "notes": self.notes}
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.rows} rows of {self.people} people: {self.formula}>"
