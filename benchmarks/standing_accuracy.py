@@ -17,7 +17,7 @@ PEOPLE, KILLS, USUAL_BPM = 50, 5, 150.0
 TRAININGS: dict[str, dict[str, Any]] = {
     "eb, open": {},
     "relay, masked": {"secure": True, "method": "relay"},
-    "eb, masked": {"secure": True, "clean": "iqr", "model": "arx"},
+    "eb, masked": {"secure": True},
 }
 EVENTS = ("visits", "server kills", "device kills", "new runs", "withdrawals")
 PATTERNS = ("daily", "weekdays:0.8", "0.3", "weekly")
@@ -27,14 +27,14 @@ def weeks() -> str:
     rows = []
     for seed, (name, training) in enumerate(TRAININGS.items()):
         with tempfile.TemporaryDirectory() as scratch:
-            outcome = trial(Path(scratch), seed, PEOPLE, KILLS, **training)
+            outcome = trial(Path(scratch), seed, PEOPLE, KILLS, late_runs=2, **training)
         published, expected = outcome.published, outcome.expected
         assert published["people"] == list(expected.people)
         each = len(expected.people) * len(expected.model.posteriors)
         gap = expected.objective and abs(published["objective"][-1] - expected.objective[-1]) / each
         rows.append(
             (
-                name + ", ARX" * ("model" in training),
+                name,
                 *(f"{outcome.events[event]:,}" for event in EVENTS),
                 f"{difference(outcome.model, expected.model):.0e}",
                 f"{gap:.0e}" if expected.objective else "",
@@ -95,9 +95,11 @@ def main() -> None:
         "A standing study through kills, new runs and withdrawals",
         f"{PEOPLE} synthetic devices visit one at a time, in a seeded order. The server is a "
         "process that gets SIGKILL in the middle of visits, and so do devices. Owners and the "
-        "operator withdraw in turn. At the end those who remain visit until nothing is due, and "
-        "the published model is compared with `simulate` on their final runs. Masked `eb` goes on "
-        "from its last model when runs arrive, so it reaches the same optimum by another path.",
+        "operator withdraw in turn. Those who remain visit until nothing is due, two more runs "
+        "arrive, and they do so again. The published model is compared with `simulate` on their "
+        "final runs, with the default model and cleaning. Masked `eb` goes on from its last model "
+        "when runs arrive, so it nears the same optimum by another path, and the distance in nats "
+        "is the fair measure of it.",
         "The traces of a leaver are their name and 24-byte pieces of their key, certificate and "
         "stored answers. They are counted in the files of the study's folder just before each "
         "withdrawal, and at the end.",

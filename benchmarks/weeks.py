@@ -148,8 +148,13 @@ class Weeks:
             self.server = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
 
 
-def trial(folder: Path, seed: int, people: int, kills: int, **training: Any) -> Outcome:
-    """The seed orders the events. A third get a new run, and an eighth withdraw."""
+def trial(
+    folder: Path, seed: int, people: int, kills: int, late_runs: int = 0, **training: Any
+) -> Outcome:
+    """The seed orders the events. A third get a new run, and an eighth withdraw.
+
+    `late_runs` arrive once the study has settled.
+    """
     chance = random.Random(seed)
     weeks = Weeks(folder, training, chance)
     weeks.open(people)
@@ -166,6 +171,10 @@ def trial(folder: Path, seed: int, people: int, kills: int, **training: Any) -> 
             elif event in (weeks.kill_server, weeks.kill_device):
                 event(chance.choice(weeks.names))
         weeks.settle()
+        for name in [n for n in weeks.names if (folder / f"{n}.later").exists()][:late_runs]:
+            weeks.new_run(name)
+        if late_runs:
+            weeks.settle()
     finally:
         weeks.server.kill()
         weeks.server.wait()
