@@ -79,6 +79,12 @@ def test_a_task_is_held_against_the_consent_whatever_the_server_announced(study,
     assert serving.exception(60) and not replies(study, name)
 
 
+def test_the_default_plan_names_the_cleaning_that_the_device_will_do(study):
+    heartrelay.describe_study(study.folder, title="Hills")
+    shown = heartrelay.consent(study.invitation("ana")).approved
+    assert (shown["model"], shown["clean"]) == ("running", heartrelay.load_spec("running").clean)
+
+
 def test_a_model_of_the_operators_own_is_shown_by_its_terms(study):
     heat = heartrelay.Term("heat", "above(temperature_c, 15)")
     plans = []

@@ -4,27 +4,19 @@ Every field of a task's settings is part of it, so a new kind of job is covered 
 defines it there.
 """
 
-import hashlib
-import json
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import asdict
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError
 
-from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.generated import training_pb2
 from heartrelay_shared.generated.study_pb2 import Plan, Request
-from heartrelay_shared.model.choices import Preset
-from heartrelay_shared.model.presets import load_spec, with_options
-from heartrelay_shared.model.stored_spec import unpacked
+from heartrelay_shared.link.facts import as_json, facts_of, is_a_preset, own_model
 
 if TYPE_CHECKING:
     from heartrelay_shared.analysis.spec import AnalysisSpec
-    from heartrelay_shared.model.spec import ModelSpec
     from heartrelay_shared.model.training import Training
 
 __all__ = ["Plan"]
@@ -76,7 +68,7 @@ def training_in(plan: Plan) -> "Training":
 def covers(approved: Plan, asked: Plan) -> bool:
     """Masking what may be sent openly, or asking once for what may be kept, is nothing more."""
     return (
-        _facts(approved.settings) == _facts(asked.settings)
+        facts_of(approved.settings) == facts_of(asked.settings)
         and asked.method in (approved.method, "")  # the first release's server announces none
         and approved.masked <= asked.masked
         and approved.standing >= asked.standing
@@ -104,21 +96,21 @@ def plan_behind(task: training_pb2.Task, announced: Plan) -> Plan:
 
 def asked_in(task: training_pb2.Task) -> dict[str, Any]:
     """For the log: the kind of task, such as "question.update", and its settings."""
-    return {"task": ".".join(_kinds(task)), **_facts(task.settings)}
+    return {"task": ".".join(_kinds(task)), **facts_of(task.settings)}
 
 
 def in_words(plan: Plan) -> dict[str, str]:
     """A line for each fact, by its label."""
-    settings = dict(_facts(plan.settings))
+    settings = dict(facts_of(plan.settings))
     if "analysis" in settings:
         sums = _SUMS[True] if plan.masked else "masked, or a site's own if those hide its people"
         return {**settings, "method": "a linear mixed model, a row for each run", "sums": sums}
     holdout = settings.pop("holdout")
     if "privacy" in settings:
         settings["privacy"] = _privacy_in_words(plan.settings)
-    if spec := _own_model(plan.settings):
+    if spec := own_model(plan.settings):
         names = dict.fromkeys(term.name for term in (*spec.whole_run, *spec.ahead))
-        shown = f"the {len(names)} of the preset" if _is_a_preset(spec) else "; ".join(names)
+        shown = f"the {len(names)} of the preset" if is_a_preset(spec) else "; ".join(names)
         settings["terms"] = f"{shown} (fingerprint {settings['terms'][:12]})"
         settings["reads"] = list(spec.reads)
     return {
@@ -143,7 +135,7 @@ def differences(approved: Plan, asked: Plan) -> str:
 
 
 def plan_to_json(plan: Plan) -> dict[str, Any]:
-    return _as_json(plan)
+    return as_json(plan)
 
 
 def plan_from_json(document: dict[str, Any]) -> Plan:
@@ -163,53 +155,6 @@ def _privacy_in_words(settings: training_pb2.Settings) -> str:
     except InvalidMessage as error:
         return f"{error}, which this device refuses"
     return f"{guarantee.rounds} noised rounds. {guarantee.in_words()}" if guarantee else "none"
-
-
-def _facts(settings: training_pb2.Settings) -> dict[str, Any]:
-    """Every field. A model that is sent whole stands as its name and a fingerprint."""
-    return _facts_in(settings.SerializeToString())
-
-
-@lru_cache(maxsize=8)
-def _facts_in(serialised: bytes) -> dict[str, Any]:
-    settings = training_pb2.Settings.FromString(serialised)
-    if settings.HasField("analysis"):
-        return _analysis_facts(settings)
-    facts = _as_json(settings) | {"holdout": settings.holdout}
-    facts.pop("checksum", None)  # the device checks that for itself
-    if spec := _own_model(settings):
-        whole = json.dumps(asdict(spec), sort_keys=True).encode()
-        facts |= {"model": spec.model, "terms": hashlib.sha256(whole).hexdigest()[:32]}
-    return facts
-
-
-def _analysis_facts(settings: training_pb2.Settings) -> dict[str, Any]:
-    """Not the names of the sites, which are known only once they have joined."""
-    try:
-        spec = analysis_in(Plan(settings=settings))
-    except InputError as error:
-        return {"analysis": f"one that is not sound ({error}), which this device refuses"}
-    assert spec
-    levels = {
-        f"categories of {c}": json.dumps(v, ensure_ascii=False) for c, v in spec.categories.items()
-    }
-    return {"analysis": str(spec), **levels, "sport": spec.sport}
-
-
-def _own_model(settings: training_pb2.Settings) -> "ModelSpec | None":
-    with suppress(InputError):
-        return unpacked(settings.terms) if settings.terms else None
-    return None
-
-
-def _is_a_preset(spec: "ModelSpec") -> bool:
-    if spec.model not in get_args(Preset):
-        return False
-    return spec == with_options(load_spec(spec.model), clean=spec.clean, noise=spec.noise)
-
-
-def _as_json(message: Any) -> dict[str, Any]:
-    return json_format.MessageToDict(message, preserving_proto_field_name=True)
 
 
 def _kinds(message: Any) -> Iterator[str]:
