@@ -194,3 +194,27 @@ def test_a_live_forecast_passes_over_a_spike_but_follows_a_lasting_jump():
     assert forecasts(jumped)[315] > 160
     run = heartrelay.Recording.from_arrays(heart_rate_bpm=spiked, speed_mps=np.full(400, 3))
     assert heartrelay.predict(model, run, horizon=10).predicted_bpm[305:320].max() < 143
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_any_recording_gets_a_sound_verdict(seed):
+    random = np.random.default_rng(seed)
+    run = wrist.with_wrist_faults(faultless(seed), random, 10)
+    run = run.take(np.arange(0, random.integers(310, 2400), random.choice([1, 3, 12])))
+    rows = len(run.elapsed_s)
+    gaps = random.choice([0, -1, 70, 900], rows, p=[0.97, 0.01, 0.015, 0.005])
+    holes = {
+        name: np.where(np.convolve(random.random(rows) < 0.02, np.ones(9), "same"), fill, column)
+        for name, column in run.channels.items()
+        for fill in [random.choice([np.nan, 0, 250])]
+    }
+    run = replace(
+        run, elapsed_s=run.elapsed_s + gaps.cumsum(), sport=random.choice([None, "cycling"])
+    )
+    found = heartrelay.clean(run.with_columns(holes))
+    assert ((found.lower_bpm <= found.clean_bpm) & (found.clean_bpm <= found.upper_bpm)).all()
+    np.testing.assert_array_equal(found.rejected, (found.fault != "") & ~found.doubtful)
+    np.testing.assert_array_equal(
+        np.isnan(found.outlier_probability), np.isnan(found.heart_rate_bpm)
+    )

@@ -1,6 +1,6 @@
 """Readings coloured by noise class, with the estimate and its band."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -80,7 +80,11 @@ def _name_faults(axes: Axes, cleaning: "Cleaning", unit_s: float, width: float) 
         middle_s = (each.start_s + each.end_s) / 2
         if all(abs(middle_s - other) > 0.17 * span_s / width for other in named_s):
             named_s.append(middle_s)
-            place = {"ha": "center", "va": "bottom", "transform": axes.get_xaxis_transform()}
+            place: dict[str, Any] = {
+                "ha": "center",
+                "va": "bottom",
+                "transform": axes.get_xaxis_transform(),
+            }
             axes.text(
                 middle_s / unit_s, 0.02, each.kind, rotation=90, color=colour, size=8, **place
             )

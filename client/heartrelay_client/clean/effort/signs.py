@@ -128,12 +128,12 @@ def _locks(bins: Bins, jumps: Floats) -> Iterator[Suspect]:
             for sign in (1, -1):
                 ends = _has_jump(jumps, start, sign) + _has_jump(jumps, stop, -sign)
                 is_tight = stop - start >= 8 and np.median(apart[start:stop]) < TIGHT_TO_CADENCE
-                yield Suspect(CADENCE_LOCK, start, stop, sign, min(ends + is_tight, 2))
+                yield Suspect(CADENCE_LOCK, start, stop, sign, min(ends + int(is_tight), 2))
 
 
 def _between_jumps(bins: Bins, jumps: Floats) -> Iterator[Suspect]:
     """A fall and a later rise. The reverse may be a real tachycardia, and is merely unusual."""
-    for first, second in pairwise(np.flatnonzero(jumps)):
+    for first, second in pairwise(np.flatnonzero(jumps).tolist()):
         is_sharp = abs(jumps[[first, second]]).max() > SHARP_JUMP_BPM
         lasts_s = bins.elapsed_s[second] - bins.elapsed_s[first]
         if jumps[first] * jumps[second] < 0 and lasts_s <= LONGEST_FAULT_S and is_sharp:
