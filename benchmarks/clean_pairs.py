@@ -19,8 +19,8 @@ from heartrelay_shared.basics.arrays import Floats
 BAD_BPM, GOOD_BPM = 15.0, 5.0
 MOST_LOST, BAND = 0.01, 0.95
 CANDIDATES = [
-    EffortSettings(*values)
-    for values in product((-2.5, -1.5, -0.5), (0, 20, 40, 60), (0, 5), (1, 2, 3))
+    EffortSettings(odds, lead_s=lead, lag_s=lag, blur_bpm=blur)
+    for odds, lead, lag, blur in product((-2.5, -1.5, -0.5), (0, 20, 40, 60), (0, 5), (1, 2, 3))
 ]
 
 

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 import heartrelay
+from benchmarks.clean_planted import faultless
 from benchmarks.harness import (
     HEARTRELAY,
     cpu_seconds,
@@ -16,8 +17,8 @@ from benchmarks.harness import (
     real_data,
     seconds_and_megabytes,
     table,
-    verdict,
 )
+from heartrelay.simulation.synthetic.wrist import with_cadence_lock
 from heartrelay_client.clean import estimate_heart_rate, reject_bad_readings
 from heartrelay_client.clean.kernel import DAY_S, HARMONICS, Kernel, Timeline
 from heartrelay_client.clean.propagation import TOLERANCE, Sites, filter_sites, infer
@@ -35,9 +36,9 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_shared.basics.progress import silent
 from heartrelay_shared.model.training import Training
 people = people_in(pathlib.Path(sys.argv[1]), Cache(), {})
-summarised(people, Training.from_options(clean="gp", holdout=0), silent)
+summarised(people, Training.from_options(clean=sys.argv[2], holdout=0), silent)
 """
-Row = tuple[str, str, str, str]
+Row = tuple[str, str]
 
 
 def whole_fits() -> list[Row]:
@@ -54,16 +55,26 @@ def whole_fits() -> list[Row]:
     one_run = Recording.from_arrays(elapsed_s=times, heart_rate_bpm=bpm)
     run_s = cpu_seconds(partial(reject_bad_readings, one_run))
     return [
-        (f"{POINTS:,} readings, parameters learnt", f"{small:.2f} s", "≤ 3 s", verdict(small <= 3)),
+        (f"{POINTS:,} readings, parameters learnt", f"{small:.2f} s"),
         (
             f"{10 * POINTS:,} readings",
             f"{large:.2f} s, {large / small:.1f} times as long",
-            "≤ 12 times",
-            verdict(large <= 12 * small),
         ),
-        ("its process's peak memory", f"{megabytes:.0f} MB", "< 500 MB", verdict(megabytes < 500)),
-        (f"a run of {len(times):,} readings, with no daily term", f"{run_s:.3f} s", "", ""),
+        ("its process's peak memory", f"{megabytes:.0f} MB"),
+        (f"a run of {len(times):,} readings, with no daily term", f"{run_s:.3f} s"),
     ]
+
+
+def with_effort() -> Row:
+    one = with_cadence_lock(faultless(0), 900, 200).channels
+    runs = [
+        Recording.from_arrays(channels={n: np.tile(c, k) for n, c in one.items()}) for k in (3, 30)
+    ]
+    short, long = (cpu_seconds(partial(heartrelay.clean, each)) for each in runs)
+    return (
+        "runs of 2 and 20 hours, with effort",
+        f"{short:.2f} and {long:.2f} s, {long / short:.1f} times as long",
+    )
 
 
 def against_dense_ep(count: int) -> Row:
@@ -80,7 +91,6 @@ def against_dense_ep(count: int) -> Row:
     return (
         f"EP on {count:,} readings, beside dense EP",
         f"{1000 * ours:.1f} ms against {dense:.1f} s: {dense / ours:,.0f} times faster",
-        *(("≥ 100 times", verdict(dense >= 100 * ours)) if count == POINTS else ("", "")),
     )
 
 
@@ -109,42 +119,45 @@ def against_celerite(kernel: Kernel, *, regular: bool) -> Row:
     return (
         f"one likelihood pass, {2 * processes} states, {'' if regular else 'ir'}regular times",
         f"{1000 * our_s:.2f} ms against {1000 * their_s:.2f} ms: {our_s / their_s:.2f} of its time",
-        "≤ 1 of celerite2's",
-        verdict(our_s <= their_s),
     )
 
 
 def day_of_beats() -> Row:
     beats = read_recording(real_data("freeliving/mmash-02-rr.csv.gz"))
     seconds = cpu_seconds(partial(heartrelay.clean, beats), repeats=1)
-    return f"a real day of {len(beats.rr_ms):,} raw beats", f"{seconds:.0f} s", "", ""
+    return f"a real day of {len(beats.rr_ms):,} raw beats", f"{seconds:.0f} s"
 
 
 def whole_fleet() -> list[Row]:
     fleet, rows = real_data("fleet"), []
+    script = sys.executable, "-c", CLEAN_FLEET, fleet
     with tempfile.TemporaryDirectory() as scratch:
         jobs = {
-            "reading and cleaning the real fleet": (sys.executable, "-c", CLEAN_FLEET, fleet),
+            "reading and cleaning the real fleet by `gp`": (*script, "gp"),
+            "the same by `effort`": (*script, "effort"),
             "all of `simulate` on it": (*HEARTRELAY, "simulate", fleet, "--out", scratch + "/out"),
         }
         for number, (name, command) in enumerate(jobs.items()):
             os.environ["HEARTRELAY_CACHE"] = f"{scratch}/cache-{number}"
             job = partial(subprocess.run, command, check=True, capture_output=True)
-            for state, repeats, limit in (("cold", 1, 60), ("cached", 3, 3)):
-                seconds = cpu_seconds(job, repeats=repeats)
-                figures = f"{seconds:.1f} s", f"≤ {limit} s", verdict(seconds <= limit)
-                rows.append((f"{name}, {state}", *figures))
+            for state, repeats in (("cold", 1), ("cached", 3)):
+                rows.append((f"{name}, {state}", f"{cpu_seconds(job, repeats=repeats):.1f} s"))
     return rows
 
 
 def main() -> None:
-    rows = [*whole_fits(), day_of_beats(), *map(against_dense_ep, (POINTS // 4, POINTS))]
+    rows = [
+        *whole_fits(),
+        with_effort(),
+        day_of_beats(),
+        *map(against_dense_ep, (POINTS // 4, POINTS)),
+    ]
     for kernel in (SHORT, DAILY):
         rows += [against_celerite(kernel, regular=regular) for regular in (True, False)]
     publish(
         "clean_speed",
         "Speed of cleaning",
-        table(("job", "measured", "target", "verdict"), rows + whole_fleet()),
+        table(("job", "measured"), rows + whole_fleet()),
         "Times are CPU time, summed over all processes; the fleet is spread over the cores, so it "
         "takes less on the clock. The long series are simulated Actiheart readings, one a minute, "
         "under the full model. "

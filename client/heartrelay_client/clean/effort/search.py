@@ -28,6 +28,7 @@ STRAP_LOG_ODDS = 3.0
 LEAST_CHANCE = 0.15
 MOST_FINDINGS = 40
 FEWEST_TRUSTED = 18
+BRIEF_START = 20
 GLIDE, CATCHING_UP = 2, 9
 """The bins in which a watch glides to or from a lock, and in which it catches up after a start."""
 
@@ -38,6 +39,8 @@ class EffortSettings:
 
     start_log_odds: float = -0.5
     """That a start is low, before its signs and its readings are seen."""
+    brief_start_log_odds: float = 0.0
+    """Added for a start that is over within `BRIEF_START` bins."""
     lead_s: float = 60.0
     """How far a true heart's warm-up is ahead of the one that models learn from watches."""
     lag_s: float = 5.0
@@ -46,10 +49,10 @@ class EffortSettings:
     """The standard deviation of the quick changes that a watch smooths away."""
 
 
-FOR_TRAINING = EffortSettings(start_log_odds=-3.5, lead_s=0.0)
+FOR_TRAINING = EffortSettings(start_log_odds=-1.5, brief_start_log_odds=-2.5, lead_s=0.0)
 """A model forecasts what a watch will read, and every watch trails the heart for its first minute.
 
-So training loses only the plain faults, and a person who warms up slowly is learnt as such.
+So training keeps a brief low start unless it is plain, and learns a slow warm-up as such.
 """
 
 
@@ -154,7 +157,9 @@ def _log_odds(process: Departures, suspect: Suspect, settings: EffortSettings) -
     if_faulty = -((min(error, FAULT_BPM) - FAULT_BPM) ** 2) / (2 * spread**2) - math.log(spread)
     if_sound = -(TAIL_FREEDOM + 1) / 2 * math.log1p((error / sd) ** 2 / TAIL_FREEDOM) - math.log(sd)
     prior = {
-        LOW_START: settings.start_log_odds + 2.5 * suspect.signs,
+        LOW_START: settings.start_log_odds
+        + 2.5 * suspect.signs
+        + settings.brief_start_log_odds * (length < BRIEF_START),
         CADENCE_LOCK: -3 + 3 * suspect.signs,
         DROPOUT: -1,
         LAG: 0,

@@ -27,7 +27,7 @@ LONGEST_MISS_BINS = 40
 LONGEST_FAULT_S = 1500.0
 HESITATION_S = 80.0
 START_ENDS_S = (20, 30, 45, 60, 90, 130, 180, 250, 350, 480)
-NEAR_CADENCE, LOCKED_TO_CADENCE, TIGHT_TO_CADENCE, SLOWEST_LOCK = 5.0, 2.5, 0.8, 130.0
+NEAR_CADENCE, LOCKED_TO_CADENCE, TIGHT_TO_CADENCE, SLOWEST_LOCK = 5.0, 1.6, 0.8, 130.0
 UNUSUAL_BPM = 12.0
 MISSED_RISE_BPM, FOLLOWED_SHARE = 12.0, 0.25
 
@@ -128,7 +128,8 @@ def _locks(bins: Bins, jumps: Floats) -> Iterator[Suspect]:
             for sign in (1, -1):
                 ends = _has_jump(jumps, start, sign) + _has_jump(jumps, stop, -sign)
                 is_tight = stop - start >= 8 and np.median(apart[start:stop]) < TIGHT_TO_CADENCE
-                yield Suspect(CADENCE_LOCK, start, stop, sign, min(ends + int(is_tight), 2))
+                if ends or is_tight:  # else a heart that happens to beat at that rate
+                    yield Suspect(CADENCE_LOCK, start, stop, sign, min(ends + int(is_tight), 2))
 
 
 def _between_jumps(bins: Bins, jumps: Floats) -> Iterator[Suspect]:
