@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from heartrelay.api.consenting import leave as leave
     from heartrelay.api.demonstrating import demo as demo
     from heartrelay.api.evaluating import evaluate as evaluate
+    from heartrelay.api.exporting import export as export
     from heartrelay.api.joining import dry_run as dry_run
     from heartrelay.api.joining import join as join
     from heartrelay.api.measuring import measures as measures
@@ -90,6 +91,7 @@ _HOMES = {
     "describe_study": "heartrelay_server.study.administration",
     "dry_run": "heartrelay.api.joining",
     "evaluate": "heartrelay.api.evaluating",
+    "export": "heartrelay.api.exporting",
     "init_authority": "heartrelay_server.study.authority_apart",
     "init_study": "heartrelay_server.study.administration",
     "inspect": "heartrelay.api.reading",

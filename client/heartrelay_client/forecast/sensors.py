@@ -23,14 +23,14 @@ class Sensors:
     def __init__(self, spec: ModelSpec) -> None:
         self._spec, top = spec, spec.top_speed_mps
         others = {*spec.reads, INCLINE.name} - {SPEED.name, CLIMB}
-        self._limits = {n: (spec.channel(n).lowest, spec.channel(n).highest) for n in others}
-        limits = self._limits | {SPEED.name: (0.0, top), CLIMB: (-top, top)}
+        self.limits = {n: (spec.channel(n).lowest, spec.channel(n).highest) for n in others}
+        limits = self.limits | {SPEED.name: (0.0, top), CLIMB: (-top, top)}
         self.plannable = [limits[name] for name in spec.reads]
         """The range of each input."""
-        self._bpm_limits, self._speed_limits = (HEART_RATE.lowest, HEART_RATE.highest), (0.0, top)
+        self.bpm_limits, self.speed_limits = (HEART_RATE.lowest, HEART_RATE.highest), (0.0, top)
         if spec.clean == "none":
-            self._bpm_limits, self._speed_limits = (sys.float_info.min, _ANY), (-_ANY, _ANY)
-        self._step_bpm = STEP_BPM if spec.clean == "effort" else math.inf
+            self.bpm_limits, self.speed_limits = (sys.float_info.min, _ANY), (-_ANY, _ANY)
+        self.step_bpm = STEP_BPM if spec.clean == "effort" else math.inf
         self._values = {name: spec.at_rest(name) for name in spec.reads}
         self._speed_at_rest = self._values.get(SPEED.name, 0.0)
         self._reads_speed, self._reads_climb = SPEED.name in spec.reads, CLIMB in spec.reads
@@ -58,16 +58,16 @@ class Sensors:
             self._second, self._earlier = second, (self._bpm, self._bpm_second, self._speed)
         change = bpm - self._earlier[0]
         if (
-            abs(change) > self._step_bpm
+            abs(change) > self.step_bpm
             and 0 < bpm < math.inf
             and is_spike(change, second - self._earlier[1])
         ):
             self._bpm, self._bpm_second = self._earlier[:2]
-        elif self._bpm_limits[0] <= bpm <= self._bpm_limits[1]:
+        elif self.bpm_limits[0] <= bpm <= self.bpm_limits[1]:
             self._bpm, self._bpm_second = bpm, second
         elif 0 < bpm < math.inf:
             self._bpm, self._bpm_second = self._earlier[:2]
-        if self._speed_limits[0] <= speed <= self._speed_limits[1]:
+        if self.speed_limits[0] <= speed <= self.speed_limits[1]:
             self._speed = speed
         elif math.isfinite(speed):
             self._speed = self._earlier[2]
@@ -96,7 +96,7 @@ class Sensors:
             self._others_second = second
             self._earlier_others = self._values | {INCLINE.name: self._incline}
         for name, value in others.items():
-            if (limits := self._limits.get(name)) and math.isfinite(value):
+            if (limits := self.limits.get(name)) and math.isfinite(value):
                 usable = value if limits[0] <= value <= limits[1] else self._earlier_others[name]
                 if name == INCLINE.name:
                     self._incline = usable

@@ -42,10 +42,10 @@ class ArxStream:
                 design[1], design[p + 1] = centre, np.eye(1, inputs, known + step + 1)
             unit = float(posterior.half_width(np.ones(1))[0])
             outputs = np.vstack([centre, unit * inverse(posterior.root).T @ gradient])
-        self._noise = unit**2 * float(impulse @ impulse)
+        self.noise = unit**2 * float(impulse @ impulse)
         self._varying = np.nan_to_num(outputs, nan=CEILING).clip(-CEILING, CEILING)
         ahead = self._varying[:, known:].sum(axis=1)
-        self._steady = np.column_stack([self._varying[:, :known], ahead])
+        self.steady = np.column_stack([self._varying[:, :known], ahead])
 
     def start(self) -> Lags:
         return Lags()
@@ -68,8 +68,8 @@ class ArxStream:
             speed_mps = state.speed_mps[0]
         past = state.speed_mps[: self._q]
         if isinstance(speed_mps, float):
-            outputs = self._steady.dot([1.0, *lags, *past, speed_mps])
+            outputs = self.steady.dot([1.0, *lags, *past, speed_mps])
         else:
             outputs = self._varying.dot([1.0, *lags, *past, *speed_mps])
         centre, *doubt = outputs.tolist()
-        return centre, math.hypot(math.sqrt(self._noise), *doubt)
+        return centre, math.hypot(math.sqrt(self.noise), *doubt)

@@ -38,11 +38,11 @@ class DirectStream:
         self._design, self._tuning, self._horizon_s = design_of(spec), spec.tuning, horizon_s
         self._plan_tape, for_plan = self._design.live_whole_run
         self._ahead_tape, for_ahead = self._design.live_ahead
-        self._plan, self._ahead = plan.through(for_plan), ahead and ahead.through(for_ahead)
-        self._recalibration = Recalibration.of(ahead, spec.tuning, horizon_s)
-        self._plan_mean: list[float] = self._plan.mean.tolist()
+        self.plan, self.ahead = plan.through(for_plan), ahead and ahead.through(for_ahead)
+        self.recalibration = Recalibration.of(ahead, spec.tuning, horizon_s)
+        self._plan_mean: list[float] = self.plan.mean.tolist()
         seconds, widenings = np.array([(h.seconds, h.unplanned_widening) for h in spec.horizons]).T
-        self._unplanned_widening = float(np.interp(math.log(horizon_s), np.log(seconds), widenings))
+        self.unplanned_widening = float(np.interp(math.log(horizon_s), np.log(seconds), widenings))
         kept = self._design.kept
         self._kept: list[float] = kept.tolist()
         self._kept_ahead: list[float] = (kept**horizon_s).tolist()
@@ -93,7 +93,7 @@ class DirectStream:
             checks,
             origin,
         )
-        if by := self._recalibration:
+        if by := self.recalibration:
             if after.origin and after.clock % by.period_s == 0:
                 after = after._replace(checks=self._checked(by, after.origin, after), origin=None)
             if seen and (after.clock + self._horizon_s) % by.period_s == 0:
@@ -102,14 +102,14 @@ class DirectStream:
 
     def forecast(self, state: RunState, plan: Sequence[Planned | None]) -> tuple[float, float]:
         later = self._later(state.filters, plan)
-        if self._ahead and not math.isnan(state.last_bpm):
-            centre, half_width = self._ahead.at(self._ahead_terms(state, later))
-            if self._recalibration:
-                centre = self._recalibration.corrected(state.checks, state.last_bpm, centre)
+        if self.ahead and not math.isnan(state.last_bpm):
+            centre, half_width = self.ahead.at(self._ahead_terms(state, later))
+            if self.recalibration:
+                centre = self.recalibration.corrected(state.checks, state.last_bpm, centre)
             return centre, half_width * (
-                self._unplanned_widening if not plan or plan[0] is None else 1.0
+                self.unplanned_widening if not plan or plan[0] is None else 1.0
             )
-        centre, half_width = self._plan.at(self._plan_tape.of_floats(later))
+        centre, half_width = self.plan.at(self._plan_tape.of_floats(later))
         shift, narrowing = offset(self._tuning, state.misses, state.misses_seen, self._horizon_s)
         return centre + shift, half_width * narrowing
 
@@ -118,9 +118,9 @@ class DirectStream:
         return self._ahead_tape.of_floats([*later, *origin.filters, origin.last_bpm, *pulse])
 
     def _checked(self, by: Recalibration, origin: RunState, now: RunState) -> Checks:
-        if self._ahead is None or math.isnan(now.last_bpm):
+        if self.ahead is None or math.isnan(now.last_bpm):
             return now.checks
-        forecast_bpm, _ = self._ahead.at(self._ahead_terms(origin, now.filters))
+        forecast_bpm, _ = self.ahead.at(self._ahead_terms(origin, now.filters))
         return by.after(now.checks, origin.last_bpm, forecast_bpm, now.last_bpm)
 
     def _later(self, now: list[float], plan: Sequence[Planned | None]) -> list[float]:
