@@ -208,3 +208,22 @@ def test_a_site_keeps_a_budget_for_each_person():
     first = {name: clinic[name] for name in ("a/1", "a/2")}
     assert len(train(first | fleet([5, 6]), epsilon=1).people) == 4
     assert list(train(clinic | fleet([5, 6]), epsilon=1).left_out) == list(first)
+
+
+def test_an_analysis_cannot_pass_for_a_noised_training():
+    task = pb.Task(settings=NOISED.settings, group_size=4, prepare=pb.Prepare(masked=True))
+    task.settings.analysis.SetInParent()
+    devices = Devices(fleet(1, max_epsilon=1))
+    assert devices.ask("p000", task) == pb.Reply(failure=pb.FAILURE_BAD_TASK)
+    assert "an analysis with an ε" in str(devices.people["p000"].refusal)
+
+
+def test_the_server_does_not_learn_whether_its_model_suits_the_data(caplog):
+    def overflow(model):
+        raise OverflowError("too large")
+
+    people, replies = fleet(3), []
+    people["p000"].keep = overflow
+    Meddled(people, lambda *seen: replies.append(seen[2]) or seen[2]).train(epsilon=1)
+    assert not any(reply.HasField("failure") for reply in replies)
+    assert "gives no personal model" in caplog.text

@@ -20,6 +20,7 @@ from heartrelay_client.device.policy import Policy
 from heartrelay_client.device.refusal import Refusal
 from heartrelay_client.device.safeguards import require_safeguards
 from heartrelay_client.forecast.personal import after_training
+from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.link import flower, wire
@@ -108,6 +109,8 @@ class Participant:
                 log.warning("%s", notice)
         if not task.settings.HasField("privacy"):
             self._require_enough_rows(answers)
+        elif not answers.statistics[0].rows:
+            log.warning("a person has too few usable rows, and adds nothing to the noised sums")
         if action == "prepare":
             return ready
         if action == "question":
@@ -163,7 +166,15 @@ class Participant:
         if self.keep:
             answers = self._answers(task.settings)
             model = wire.decode_model(task.keep, answers.specification)
-            self.keep(after_training(model, answers.summary, is_in_it=not task.keep.without_you))
+            try:
+                self.keep(
+                    after_training(model, answers.summary, is_in_it=not task.keep.without_you)
+                )
+            except InputError:
+                raise
+            except (ArithmeticError, ValueError) as error:
+                # Whether a model works can depend on the data, so the server must not learn it.
+                log.warning("the server's model gives no personal model: %s", error)
         return pb.Reply(kept=pb.Empty())
 
     def _answers(self, settings: pb.Settings) -> Answers:

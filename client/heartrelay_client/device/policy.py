@@ -13,7 +13,11 @@ _LARGEST_DEMAND = 2**32 - 1
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    """What a device insists on before it answers."""
+    """What a device insists on before it answers. `join` takes it as `policy`.
+
+    >>> Policy(min_group=10, min_parties=3, max_epsilon=2).smallest_group(masked=True)
+    10
+    """
 
     min_rows: int = 100
     """The fewest readings that anything sent may be made from."""
