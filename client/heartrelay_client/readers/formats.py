@@ -49,6 +49,8 @@ def kind_of(source: OpenFile) -> str:
         return "xml"
     if "\n[params]" in "\n" + text.lower().replace("\r", "\n"):
         return "hrm"
+    if re.fullmatch(r"\[\s*\d[\d.,\s]*+(\]\s*)?", text):  # a bare series
+        return "json"
     return "json" if re.match(r"((```|//).*\s+)?(\{|\[\s*([{\]\[]|$))", text) else "table"
 
 

@@ -17,7 +17,7 @@ from heartrelay_client.readers.polar_json import (
     polar_exercise,
     polar_exercise_by_channel,
 )
-from heartrelay_client.readers.problems import NotARecordingError, Notes, UnsafeError
+from heartrelay_client.readers.problems import NotARecordingError, Notes
 from heartrelay_client.readers.tables.groups import MOST_RECORDINGS
 from heartrelay_client.readers.tables.numbers import numbers_in
 from heartrelay_client.readers.tables.recordings import drafts_of
@@ -139,14 +139,12 @@ def drafts_in(
     """The recordings among a document's tables. Laps, zones and settings are tables too."""
     drafts: list[Draft] = []
     errors: list[InputError] = []
-    for number, table in enumerate(tables_of(document)):
-        if number > MOST_RECORDINGS:
-            raise UnsafeError(f"holds more than the limit of {MOST_RECORDINGS:,} tables")
+    for table in tables_of(document):
+        if len(drafts) > MOST_RECORDINGS:
+            raise InputError(f"holds more than the limit of {MOST_RECORDINGS:,} recordings")
         table.name = name
         try:
             drafts += drafts_of(table, options, kind)
-        except UnsafeError:
-            raise
         except InputError as error:
             errors.append(error)
     faults = [error for error in errors if not isinstance(error, NotARecordingError)]

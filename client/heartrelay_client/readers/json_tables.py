@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from heartrelay_client.readers.problems import UnsafeError
 from heartrelay_client.readers.tables.headers import is_other_quantity, meaning_of
 from heartrelay_client.readers.tables.reshaping import merged
 from heartrelay_client.readers.tables.spellings import squashed
-from heartrelay_client.readers.tables.table import Row, Table, table_of_entries
+from heartrelay_client.readers.tables.table import Row, Table, table_of, table_of_entries
 from heartrelay_client.readers.xml_stream import DEEPEST
 from heartrelay_shared.basics.errors import InputError
 
@@ -39,6 +40,8 @@ def tables_of(
             children = [(key, each) for each in node if _holds_series(each)]
         elif all(isinstance(each, list) for each in node):
             entries = _rows(node, key)
+        elif depth == 0:  # a bare series, which only its values can explain
+            yield replace(table_of([""], [(each,) for each in node]), line_word="number")
     if entries:
         table = table_of_entries(entries)
         table.above = list(details)

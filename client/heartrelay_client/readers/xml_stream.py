@@ -148,10 +148,17 @@ def _chunks(source: OpenFile) -> Iterator[str]:
             if b"<a>".decode(declared[1].decode(), "replace") == "<a>":
                 encoding = declared[1].decode()
     decoder = codecs.getincrementaldecoder(encoding)("replace")
+    rest = ""
     while chunk := source.stream.read(MB):
-        chunk += source.stream.readline(MB)  # so that a tag to be mended is whole
         # Apps leave these in names, though XML forbids them.
-        yield decoder.decode(chunk).replace("\x0b", " ").replace("\0", "")
+        text = rest + decoder.decode(chunk).replace("\x0b", " ").replace("\0", "")
+        # A tag that is to be mended must come whole.
+        near = max(len(text) - _PIECE_BYTES, 0)
+        ends = (text.rfind("\n", near), text.rfind("<", near)) if len(chunk) == MB else ()
+        cut = next((end for end in ends if end > 0), len(text))
+        text, rest = text[:cut], text[cut:]
+        yield text
+    yield rest
 
 
 def _without_preamble(text: str) -> tuple[str, int]:

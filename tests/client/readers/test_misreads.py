@@ -238,3 +238,8 @@ def test_inspect_names_each_skipped_file(cli, saved, tmp_path, runs):
     saved("a,b\n1,2\n", "notes.csv")
     assert "notes.csv: has no column of heart rate" in cli("inspect", tmp_path).stdout
     assert len(cli("inspect", tmp_path, "--json").json()["skipped"]) == 1
+
+
+def test_beats_must_agree_with_the_heart_rate_beside_them(read):
+    assert len(read(table({"t": SECONDS, "hr": BPM, "RR": 60 / BPM})).rr_ms) == 120
+    assert len(read(table({"t": SECONDS, "hr": BPM, "RR": 0.9 + SECONDS / 1000})).rr_ms) == 0

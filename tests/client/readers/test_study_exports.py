@@ -174,6 +174,10 @@ def test_json_of_any_usual_shape_is_read(read, shape):
     assert_is_the_run(read(json.dumps(SHAPES[shape])))
 
 
+def test_a_bare_array_is_judged_by_its_values(read):
+    assert list(read("[800, 810,\n790]").rr_ms) == [800, 810, 790]
+
+
 def test_json_lines_may_be_cut_short(read):
     lines = "\n".join(map(json.dumps, READINGS))
     assert_is_the_run(read(lines))
@@ -279,6 +283,11 @@ def test_a_malformed_attribute_loses_nothing_of_an_apple_export(read, fault):
     found = read(APPLE_START + "".join(records) + APPLE_END)
     assert list(found.elapsed_s) == list(range(4000))
     assert found.warnings == ("mended 1,334 tags with a malformed attribute",)
+
+
+def test_a_malformed_tag_is_mended_in_an_export_of_one_long_line(read):
+    record = apple_record("HeartRate", "count/min", START, 99).replace(" value=", ' a b="1" value=')
+    assert len(read(APPLE_START + record.strip() * 7000 + APPLE_END).elapsed_s) == 7000
 
 
 def test_parquet_is_a_table(read):

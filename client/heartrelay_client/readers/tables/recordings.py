@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from heartrelay_client.readers.draft import Draft
+from heartrelay_client.readers.hearts import usual_value
 from heartrelay_client.readers.problems import NotARecordingError, Notes, listed, quoted
 from heartrelay_client.readers.tables.details import (
     details_above,
@@ -63,6 +64,13 @@ def drafts_of(table: Table, options: ReadOptions, kind: str = "table") -> list[D
         name = quoted(table.header[roles.pop("person").index])
         table.notes.assumed.append(f"{name} marks laps, not people, as the clock runs on")
     columns = read_measurements(table, roles, times.seconds if times else None, options)
+    usual_bpm = usual_value(columns["heart_rate"]) if beat_s and "heart_rate" in columns else None
+    if beat_s and usual_bpm and len(rr_ms) >= 20 and not 0.7 < beat_s * usual_bpm / 60 < 1.4:
+        name = quoted(table.header[roles["rr"].index])
+        table.notes.warnings.append(
+            f"left out column {name}: as beats, it contradicts the heart rate"
+        )
+        rr_ms, rr_rows = rr_ms[:0], rr_rows[:0]
     own = {
         role.removeprefix(OWN): read_numbers(table, column.index)[0]
         for role, column in roles.items()

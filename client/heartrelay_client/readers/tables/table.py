@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from heartrelay_client.readers.problems import Notes, UnsafeError
+from heartrelay_client.readers.problems import Notes
+from heartrelay_shared.basics.errors import InputError
 
 Row = list[str]
 MOST_COLUMNS = 2000
@@ -42,7 +43,7 @@ class Table:
 
 def refuse_vast(cells: int, columns: int = 0) -> None:
     if cells > MOST_CELLS or columns > MOST_COLUMNS:
-        raise UnsafeError(f"is past the limit of {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns")
+        raise InputError(f"is past the limit of {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns")
 
 
 def table_of_entries(entries: Sequence[dict[str, str]], like: Table | None = None) -> Table:
