@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import heartrelay
 from benchmarks import forecast_rivals as rivals
@@ -119,6 +120,7 @@ def _doubt(plan: Scores) -> float:
 
 def main() -> None:
     logging.disable(logging.WARNING)
+    threadpool_limits(1)  # the trees' threads only spin on a busy machine
     blind = unplanned()
     publish(
         "forecast_accuracy",
