@@ -138,7 +138,8 @@ def main() -> None:
         rolling_test(),
         "The running model's constants were tuned with the two folders' roles swapped. Its "
         "mechanisms were chosen with the results of both directions in view, so expect slightly "
-        "larger errors on other runners.",
+        "larger errors on other runners. The robust mean of recent levels, for one, helps on "
+        "`fleet-2` and not on `fleet`.",
         "## Runners, beside rivals",
         "In the standard split, each person's first 80% of runs train and the rest are scored; "
         "this is `fleet`, on which the constants were tuned. Learning alone starts from a prior of "

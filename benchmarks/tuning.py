@@ -27,12 +27,13 @@ FLEETS = {"running": ("fleet-2", "fleet"), "cycling": ("cycling", "cycling")}
 LEAST_GAIN = 0.002
 """A smaller share is noise, and leaves a constant as it is."""
 GRIDS = {
+    "seconds_per_observation": ("plan", (50, 100, 300)),
     "intercept_spread": ("plan", (2, 4, 8)),
     "whole_run_spread_factor": ("plan", (0.5, 1, 2, 3)),
-    "run_variance": ("plan", (0.1, 0.25, 0.5, 1)),
+    "run_variance": ("plan", (0.03, 0.1, 0.25, 0.5)),
     "drift_variance": ("plan", (0.02, 0.05, 0.1)),
     "run_memory": ("plan", (0.8, 0.9, 0.97)),
-    "level_memory": ("plan", (0.5, 0.7, 0.85)),
+    "level_memory": ("plan", (0.5, 0.7, 0.85)),  # never 0: a failing sensor must not move a plan
     "new_run_variance": ("band", (0.5, 0.75, 1, 1.25, 1.5)),
     "own_band_weight": ("band", (0.1, 0.2, 0.5)),
     "habit_bpm": ("newcomer", (8, 12, 16, 24)),
@@ -44,7 +45,7 @@ GRIDS = {
     "effort_sd": ("pace interval", (0.03, 0.04, 0.05, 0.07, 0.1, 0.14)),
 }
 """Only those that a preset's file names under [tuning] are tuned."""
-TRAINED_WITH = (*list(GRIDS)[:5], "ahead_spread_factor")
+TRAINED_WITH = (*list(GRIDS)[:6], "ahead_spread_factor")
 """The others need no new training."""
 
 
@@ -53,7 +54,10 @@ class Rehearsal:
         self.spec = heartrelay.load_spec(preset)
         trainers, self.people = (people_of(fleet, preset) for fleet in FLEETS[preset])
         self.trainers, self.first = [earlier(person) for person in trainers], rolling.UNSCORED_RUNS
+        self.behind: tuple[int, ...] = (0,)
+        """How many of the latest runs a forecast's model may lack."""
         if trainers is self.people:
+            self.behind = (0, 2, 4)  # as in the standard split, which the riders are scored on
             self.people, self.first = self.trainers, 3
             self.trainers = [earlier(person) for person in self.trainers]
         self.trained = cache(self._trained)
@@ -79,7 +83,12 @@ class Rehearsal:
 
     def _trained(self, tuning: Tuning) -> tuple[heartrelay.Model, list[list[Trial]]]:
         model = rolling.population(replace(self.spec, tuning=tuning), self.trainers)
-        return model, [rolling.rolling(model, person, self.first) for person in self.people]
+        rolled = []
+        for person in self.people:
+            models, runs = list(rolling.after_each_run(model, person)), range(len(person))
+            known = [(n - behind, n) for n in runs for behind in self.behind]
+            rolled.append([(models[k - 1], person[n]) for k, n in known if k >= self.first])
+        return model, rolled
 
     def _pace_score(self, tuning: Tuning, *, interval: bool) -> float:
         """On a log scale: the mean miss of the effort, or the interval score."""
