@@ -65,6 +65,8 @@ if TYPE_CHECKING:
     from heartrelay_shared.model.terms import Term as Term
     from heartrelay_shared.model.trained import Model as Model
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "Analysis": "heartrelay_server.analysis.result",
     "Channel": "heartrelay_shared.model.channels",

@@ -20,8 +20,6 @@ from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, muted, silent
 
-MOST_NOTICES = 10
-
 
 def analyze(
     fleet: PathLike | Any,
@@ -71,11 +69,8 @@ def analyze(
     )
     spec = replace(spec, categories=categories_in(people, spec))
     table, notices = coded(people, spec)
-    notices = [*(notice for own in people for notice in own.notices), *notices]
-    for notice in notices[:MOST_NOTICES]:
+    for notice in (*(notice for own in people for notice in own.notices), *notices):
         log.warning("%s", notice)
-    if len(notices) > MOST_NOTICES:
-        log.warning("and %d more like these", len(notices) - MOST_NOTICES)
     if secure:
         result = _masked(people, spec, min_cell, progress)
     else:

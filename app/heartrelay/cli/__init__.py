@@ -4,20 +4,41 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+import heartrelay
 from heartrelay.cli import commands
-from heartrelay.cli.terminal import prepare_terminal, show_error
+from heartrelay.cli.common import ByAudience, Command, Group
+from heartrelay.cli.terminal import show, show_error
 from heartrelay_shared.basics.errors import HeartrelayError
 
 # Even for plain help, typer would load rich, which is slow, and then print "\[required]".
 typer.core.HAS_RICH = False
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        show(f"heartrelay {heartrelay.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     """A command for each module of `commands`, under the module's name."""
     app = typer.Typer(
+        cls=ByAudience,
         help="Learn heart-rate models across many wearables. Recordings stay on their devices.",
         epilog="Example: heartrelay demo",
         no_args_is_help=True,
@@ -26,14 +47,20 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(prepare_terminal)
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         command = import_module(f"{commands.__name__}.{module.name}").command
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=module.name)
+            for each in command.registered_commands:
+                each.cls, each.short_help = Command, _first_line(each.callback)
+            app.add_typer(command, name=module.name, cls=Group)
         else:
-            app.command(module.name, short_help=command.__doc__.partition("\n")[0])(command)
+            app.command(module.name, cls=Command, short_help=_first_line(command))(command)
     return app
+
+
+def _first_line(command: object) -> str:
+    return (command.__doc__ or "").partition("\n")[0]
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -9,16 +9,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from heartrelay.cli.notices import Notices
 from heartrelay_shared.basics.progress import Progress, log, silent
 
 
 def show(text: str) -> None:
     """Print a line of the result."""
+    _notices().flush()
     print(_printable(text), flush=True)
 
 
 def show_error(text: str) -> None:
-    print(f"error: {_printable(text)}", file=sys.stderr)
+    """The indented lines of an error are its reasons, which are folded as warnings are."""
+    cause, *reasons = text.split("\n  ")
+    _remark("\n".join([f"error: {cause}", *shortened(reasons, "  ")]))
 
 
 def show_json(value: object) -> None:
@@ -39,6 +43,7 @@ def show_table(
         table.add_column(name, justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*(_printable(str(cell)) for cell in row))
+    _notices().flush()
     if title:
         show(title)
     width = None if sys.stdout.isatty() else 160
@@ -46,8 +51,8 @@ def show_table(
 
 
 @contextmanager
-def progress_bars() -> Iterator[Progress]:
-    """A bar on stderr for each task that is reported, where stderr is a terminal."""
+def progress_bar() -> Iterator[Progress]:
+    """One bar on stderr for whatever is being done, where stderr is a terminal."""
     if not sys.stderr.isatty():
         yield silent
         return
@@ -63,29 +68,35 @@ def progress_bars() -> Iterator[Progress]:
     with bars.Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as display:
-        tasks: dict[str, bars.TaskID] = {}
+        bar = display.add_task("", visible=False)
 
         def report(task: str, done: int, total: int) -> None:
-            if task not in tasks:
-                tasks[task] = display.add_task(task)
-            display.update(tasks[task], completed=done, total=total)
+            display.update(bar, description=task, completed=done, total=total, visible=True)
 
         yield report
 
 
-def prepare_terminal() -> None:
+def prepare_terminal(*, folds: bool, is_live: bool) -> Notices:
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    notices = Notices(_remark, folds=folds, is_live=is_live)
     log.setLevel(logging.INFO)
-    log.handlers = [_StandardError()]
+    log.handlers = [notices]
+    return notices
 
 
-class _StandardError(logging.Handler):
-    """Looks stderr up at each line, since progress bars replace it while they run."""
+def shortened(lines: list[str], label: str = "") -> list[str]:
+    """Many lines of a kind as one, unless the user has asked for all."""
+    return _notices().shortened(lines, label)
 
-    def emit(self, record: logging.LogRecord) -> None:
-        label = "warning: " if record.levelno >= logging.WARNING else ""
-        print(label + _printable(record.getMessage()), file=sys.stderr, flush=True)
+
+def _notices() -> Notices:
+    return next((h for h in log.handlers if isinstance(h, Notices)), None) or Notices(_remark)
+
+
+def _remark(text: str) -> None:
+    """Looks stderr up at each line, since the progress bar replaces it while it runs."""
+    print(_printable(text), file=sys.stderr, flush=True)
 
 
 def _printable(text: str) -> str:

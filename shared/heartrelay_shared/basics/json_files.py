@@ -34,7 +34,9 @@ def opened_json(path: PathLike, kind: str, newest_format: int) -> Iterator[dict[
         yield document
     except KeyError as error:
         raise InputError(f"{path}: is not a usable {kind}: it lacks {error}") from error
-    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not a usable {kind}: it is not JSON, nor any text") from error
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not a usable {kind}: it is not JSON ({error})") from error
     except (ValueError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(f"{path}: is not a usable {kind}: {error}") from error

@@ -12,7 +12,7 @@ from heartrelay.cli.analysis_options import (
 )
 from heartrelay.cli.options import AsJson
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars
+from heartrelay.cli.terminal import progress_bar
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.privacy.masking import SMALLEST_GROUP
@@ -46,7 +46,7 @@ def command(
 
     if "~" in str(fleet) and "~" not in formula:
         raise InputError("the arguments are swapped: FLEET comes first, and then the FORMULA")
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         result = heartrelay.analyze(
             fleet,
             formula,

@@ -5,7 +5,7 @@ import typer
 
 from heartrelay.cli.options import AsJson
 from heartrelay.cli.results import show_result
-from heartrelay.cli.terminal import progress_bars
+from heartrelay.cli.terminal import progress_bar
 
 
 def command(
@@ -20,6 +20,6 @@ def command(
     """
     import heartrelay
 
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         result = heartrelay.demo(out, progress=progress)
     show_result(result, out, as_json)

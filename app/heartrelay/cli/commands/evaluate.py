@@ -8,7 +8,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, Seed
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
+from heartrelay.cli.terminal import progress_bar, show, show_json, show_table
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.files import write_atomically
 from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
@@ -47,7 +47,7 @@ def command(
 
     if out:
         require_writable(out)
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         evaluation = evaluate(
             fleet,
             runs=runs,

@@ -6,7 +6,7 @@ import typer
 
 from heartrelay.cli.options import AsJson
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import show, show_json, show_table
+from heartrelay.cli.terminal import shortened, show, show_json, show_table
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.plurals import counted
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 MOST_IN_FULL = 5
 """More recordings than this are shown as a table."""
-MOST_SKIPPED = 20
 
 
 @with_reading_options
@@ -48,9 +47,7 @@ def command(
     else:
         _show_overview(file, found)
     if skipped:
-        lines = [f"  {line.removeprefix(str(file)).lstrip('/')}" for line in skipped[:MOST_SKIPPED]]
-        if len(skipped) > MOST_SKIPPED:
-            lines.append(f"  and {len(skipped) - MOST_SKIPPED:,} more, which --json lists")
+        lines = shortened([line.removeprefix(str(file)).lstrip("/") for line in skipped], "  ")
         show("\n".join([f"\nSkipped {counted(len(skipped), 'file')}:", *lines]))
 
 
@@ -109,9 +106,9 @@ def _show_overview(file: Path, found: "tuple[RecordingSummary, ...]") -> None:
         ([row[index] for index in filled] for row in rows),
         title=f"{file}: {len(found):,} recordings",
     )
-    for each in found:
-        for warning in each.warnings:
-            show(f"warning on {each.number}: {warning}")
+    warnings = [f"on {each.number}: {warning}" for each in found for warning in each.warnings]
+    for line in shortened(warnings, "warning "):
+        show(line)
     show("\n--pick N shows one in full, with what was assumed and dropped.")
 
 

@@ -119,6 +119,8 @@ def command(
     paths = {name: str(personal_model_path(folder, name if site else None)) for name in models}
     if as_json:
         show_json({"models": paths, "model_number": model_number_in(folder)})
+    elif len(paths) > 1:
+        show(f"The {len(paths):,} personal models are in {personal_model_path(folder, '').parent}.")
     elif paths:
         show("\n".join(f"The personal model of {name} is {path}." for name, path in paths.items()))
     elif once:

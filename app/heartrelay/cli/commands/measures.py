@@ -5,7 +5,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, MaxHr
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
+from heartrelay.cli.terminal import progress_bar, show, show_json, show_table
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
@@ -39,7 +39,7 @@ def command(
 
     if out and out.exists() and out.resolve().is_relative_to(data.resolve()):
         raise InputError(f"{out}: is among the inputs, and would be lost; choose another --out")
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         rows = heartrelay.measures(
             data, names=measure, fleet=fleet, max_hr=max_hr, progress=progress, **reading
         )

@@ -8,7 +8,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, Plot, Seed
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
+from heartrelay.cli.terminal import progress_bar, show, show_json, show_table
 from heartrelay_client.noise.noise_options import (
     DEFAULT_CHAINS,
     DEFAULT_NOISE,
@@ -63,7 +63,7 @@ def command(
 
     refuse_overwrite(out, file)
     refuse_overwrite(plot, file)
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         fit = noise_fitting.noise(
             file,
             noise=noise,

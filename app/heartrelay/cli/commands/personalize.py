@@ -5,7 +5,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, Miles
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars, show, show_json
+from heartrelay.cli.terminal import progress_bar, show, show_json
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.files import refuse_overwrite
 from heartrelay_shared.basics.plurals import counted
@@ -47,7 +47,7 @@ def command(
     refuse_overwrite(out, *(file for path in runs or () for file in files_in(path)))
     if start.history is None:  # a personal model may replace itself, as it loses nothing
         refuse_overwrite(out, model)
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         personal = heartrelay.personalize(
             start,
             runs or (),

@@ -5,7 +5,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, MaxHr, Miles
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars, show, show_json
+from heartrelay.cli.terminal import progress_bar, show, show_json
 from heartrelay_client.recordings.read_options import ReadOptions
 
 
@@ -38,7 +38,7 @@ def command(
     """
     import heartrelay
 
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         heartrelay.report(
             runs,
             out=out,

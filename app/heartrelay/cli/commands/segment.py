@@ -9,7 +9,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, MaxHr, Plot
 from heartrelay.cli.reading_options import with_reading_options
-from heartrelay.cli.terminal import progress_bars, show, show_json, show_table
+from heartrelay.cli.terminal import progress_bar, show, show_json, show_table
 from heartrelay.reports import wording
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.segment.segment_options import CostName, ElbowRule, SearchName
@@ -67,7 +67,7 @@ def command(
     from heartrelay.api.segmenting import segment
 
     refuse_overwrite(plot, file)
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         result = segment(
             file,
             penalty=penalty,

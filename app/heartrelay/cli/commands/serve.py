@@ -14,7 +14,7 @@ from heartrelay.cli.analysis_options import (
 from heartrelay.cli.options import AsJson, Study
 from heartrelay.cli.results import show_result
 from heartrelay.cli.stopping import tidy_on_sigterm
-from heartrelay.cli.terminal import progress_bars
+from heartrelay.cli.terminal import progress_bar
 from heartrelay.cli.training_options import only_given, with_training_options
 from heartrelay_server.training.patience import Patience
 from heartrelay_shared.model.training import TrainingOptions
@@ -75,7 +75,7 @@ def command(
     """
     import heartrelay
 
-    with tidy_on_sigterm(0) if standing else tidy_on_sigterm(), progress_bars() as progress:
+    with tidy_on_sigterm(0) if standing else tidy_on_sigterm(), progress_bar() as progress:
         result = heartrelay.serve(
             study,
             devices=devices,

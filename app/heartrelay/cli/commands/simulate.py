@@ -7,7 +7,7 @@ from heartrelay.cli.options import AsJson, MinRows
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.results import show_result
 from heartrelay.cli.synthetic_options import Faults, Minutes, Runs, given
-from heartrelay.cli.terminal import progress_bars
+from heartrelay.cli.terminal import progress_bar
 from heartrelay.cli.training_options import with_training_options
 from heartrelay_client.device.policy import Policy
 from heartrelay_shared.basics.errors import InputError
@@ -67,7 +67,7 @@ def command(
     shape = given(people=people, runs=runs, minutes=minutes, faults=faults)
     if (fleet and shape) or (fleet is None and people is None):
         raise InputError("give either a FLEET folder, or --people for a synthetic fleet")
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         result = heartrelay.simulate(
             fleet or heartrelay.SyntheticFleet(**shape, seed=options["seed"] or 0),
             out=out,

@@ -5,7 +5,7 @@ import typer
 
 from heartrelay.cli.options import AsJson, Seed
 from heartrelay.cli.synthetic_options import Faults, Minutes, Runs, given
-from heartrelay.cli.terminal import progress_bars, show, show_json
+from heartrelay.cli.terminal import progress_bar, show, show_json
 from heartrelay_shared.basics.plurals import counted
 
 
@@ -25,7 +25,7 @@ def command(
     import heartrelay
 
     shape = given(people=people, runs=runs, minutes=minutes, faults=faults)
-    with progress_bars() as progress:
+    with progress_bar() as progress:
         fleet = heartrelay.synth(out, **shape, seed=seed, progress=progress)
     if as_json:
         show_json(vars(fleet))

@@ -1,0 +1,68 @@
+"""What every command and group of commands has in common."""
+
+from typing import Any
+
+import click
+from typer.core import TyperCommand, TyperGroup
+
+from heartrelay.cli.swapped import Given, misplaced
+from heartrelay.cli.terminal import prepare_terminal
+from heartrelay_shared.basics.errors import HeartrelayError, InputError
+
+AUDIENCES = {
+    "To look around": ("demo", "inspect"),
+    "For a runner or rider": ("report", "personalize", "pace", "predict", "trend"),
+    "For someone invited to a study": ("consent", "join", "leave"),
+    "For a study's operator": ("study", "serve", "authority"),
+    "For a researcher": ("analyze", "measures", "clean", "segment", "repair", "noise", "evaluate"),
+    "For a fleet's engineer": ("simulate", "synth", "export"),
+}
+_STAYING_UP = ("serve", "join", "leave")
+
+
+class Group(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # From 8.4 click suggests a command itself, and typer would say it again.
+        self.suggest_commands = not hasattr(click.exceptions, "NoSuchCommand")
+
+
+class ByAudience(Group):
+    """Lists the commands under those who use them."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for audience, names in AUDIENCES.items():
+            rows = [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
+            with formatter.section(audience):
+                formatter.write_dl(rows)
+
+
+class Command(TyperCommand):
+    """Takes --verbose, and looks at the order of its arguments when it fails."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        explanation = "List every warning, where many of a kind would take one line."
+        self.params.append(click.Option(["--verbose"], is_flag=True, help=explanation))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        lists_all = ctx.params.pop("verbose") or ctx.params["as_json"]
+        notices = prepare_terminal(folds=not lists_all, is_live=self.name in _STAYING_UP)
+        try:
+            return super().invoke(ctx)
+        except (HeartrelayError, OSError) as error:
+            if advice := misplaced(ctx.command_path, self._given(ctx), str(error)):
+                raise InputError(advice) from error
+            raise
+        finally:
+            notices.flush()
+
+    def _given(self, ctx: click.Context) -> list[Given]:
+        return [
+            Given(argument.name, argument.human_readable_name.rstrip("."), str(value))
+            for argument in self.params
+            if isinstance(argument, click.Argument) and argument.name
+            if (values := ctx.params[argument.name])
+            for value in (values if argument.nargs == -1 else [values])
+        ]
