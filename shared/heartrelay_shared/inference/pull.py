@@ -12,8 +12,9 @@ from heartrelay_shared.inference.people import People
 
 FEWEST_PEOPLE = 4
 """Among fewer, no one can be told to be the odd one out."""
-MOST_PULL = 20.0
-"""In empirical Bayes, as a multiple of a typical person's."""
+MOST_PULL = 40.0
+"""In empirical Bayes, as a multiple of a typical person's. Among four people, an honest watch
+that smooths heavily can reach 17."""
 MOST_POOLED_WEIGHT = 40.0
 """In a pooled fit likewise, or a quarter of a large fleet's."""
 _BATCH = 256
