@@ -34,8 +34,9 @@ GRIDS = {
     "drift_variance": ("plan", (0.02, 0.05, 0.1)),
     "run_memory": ("plan", (0.8, 0.9, 0.97)),
     "level_memory": ("plan", (0.5, 0.7, 0.85)),  # never 0: a failing sensor must not move a plan
-    "new_run_variance": ("band", (0.5, 0.75, 1, 1.25, 1.5)),
     "own_band_weight": ("band", (0.1, 0.2, 0.5)),
+    "fault_bpm": ("band", (0, 20, 30, 45)),
+    "new_run_variance": ("coverage", (0.5, 0.75, 1, 1.5, 2, 3, 4)),
     "habit_bpm": ("newcomer", (8, 12, 16, 24)),
     "ahead_spread_factor": ("ahead", (0.5, 1, 2, 4)),
     "bias_variance": ("ahead", (0.03, 0.07, 0.15)),
@@ -79,6 +80,8 @@ class Rehearsal:
         if kind == "ahead":
             return scores(trials, 60).ratio
         plan = scores(trials, None)
+        if kind == "coverage":
+            return float(abs(plan.coverage.mean() - 0.95))
         return plan.interval_score if kind == "band" else np.exp(np.log(plan.run_errors).mean())
 
     def _trained(self, tuning: Tuning) -> tuple[heartrelay.Model, list[list[Trial]]]:

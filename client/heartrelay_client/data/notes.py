@@ -6,7 +6,7 @@ from heartrelay_client.data.days import day_in_table
 from heartrelay_client.forecast.dynamics import Rows
 from heartrelay_client.forecast.pacing.gradients import log_route_cost
 from heartrelay_client.forecast.pacing.route import Route
-from heartrelay_client.recordings.recording import Recording
+from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.recordings.series import WARM_UP_S, Series
 from heartrelay_shared.model.channels import SPEED
 from heartrelay_shared.model.history import RunNote
@@ -37,7 +37,11 @@ def note_of(run: Recording, series: Series, plan_rows: Rows, spec: ModelSpec) ->
         route = Route(np.cumsum(effort), np.cumsum(series.climb_mps), True)
         gradients = route.gradients(route.edges(SPLIT_M))
     by_minute = moving[: len(moving) // 60 * 60].reshape(-1, 60).mean(axis=1)
+    seconds_read = len(np.unique(np.floor(run.elapsed_s[is_plausible(run.heart_rate_bpm)] + 0.5)))
     return RunNote(
+        rejected_share=max(
+            1 - float(is_plausible(series.measured_bpm).sum() / max(seconds_read, 1)), 0
+        ),
         start=run.start.isoformat() if run.start else None,
         day=day_in_table(run.source),
         moving_s=float(len(moving)),

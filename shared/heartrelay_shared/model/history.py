@@ -40,6 +40,8 @@ class RunNote:
     highest_bpm: float
     mean_row: tuple[float, ...]
     """The mean of each whole-run term, and then of the heart rate, in the rows that trained."""
+    rejected_share: float = 0.0
+    """Of its readings, by cleaning."""
     stated: bool = False
     """Whether it is only what its owner said of an easy run."""
 

@@ -60,6 +60,8 @@ class Tuning(_Ranged):
     """What a plan's band gains from not knowing the day's level."""
     own_band_weight: float = _between(0.2, 0, 100)
     """What each change in a person's level counts for, beside a weight of 1 for the above."""
+    fault_bpm: float = _between(0, 0, 1000)
+    """How far a rejected reading is off. A plan's band allows for a person's share of them."""
     habit_bpm: float = _between(0, 0, 1000)
     """How far people's heart rates stray from the usual, whatever their effort. 0 is unknown."""
     bias_variance: float = _between(0.07, 0, 100)

@@ -34,4 +34,9 @@ class OwnLevel(NamedTuple):
             shift = float(weights @ levels / (weights.sum() + POSTERIOR_WEIGHT))
         weights = tuning.own_band_weight * BAND_MEMORY ** age[1:]
         own = MISS_PER_JUMP * (weights @ np.diff(levels) ** 2) / posterior.noise_variance
-        return cls(shift, float((tuning.new_run_variance + own) / (1 + weights.sum())))
+        of_level = (tuning.new_run_variance + own) / (1 + weights.sum())
+        # σ is that of cleaned readings, and the band is for all that the sensor will give.
+        rejected = np.average([note.rejected_share for note in notes], weights=BAND_MEMORY**age)
+        return cls(
+            shift, float(of_level + rejected * tuning.fault_bpm**2 / posterior.noise_variance)
+        )
