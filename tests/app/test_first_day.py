@@ -99,6 +99,11 @@ def test_the_trend_takes_days_from_the_folders_table(cli, small_fleet, tmp_path)
     heartrelay.personalize(uncleaned(), folder, out=me)
     assert cli("trend", me, "--json").json()["day"] == days
     assert "5 runs in 90 days" in cli("trend", me).stdout
+    dates = [
+        f"run-0{n},{FIRST_DAY + timedelta(days=day):%d.%m.%Y}" for n, day in enumerate(days, 1)
+    ]
+    (folder / "runs.csv").write_text("\n".join(["Run,Date", *dates]))
+    assert heartrelay.trend(heartrelay.personalize(uncleaned(), folder)).day.tolist() == days
     assert "needs a personal model of 5 runs" in cli("trend", "running").stderr
 
 
