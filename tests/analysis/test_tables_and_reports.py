@@ -21,7 +21,8 @@ def test_tables_are_read_however_they_were_saved(fleet):
     for path in fleet.rglob("*.csv"):
         header, _, body = path.read_text().replace(",", ";").replace(".", ",").partition("\n")
         path.write_text(
-            f"My study\n\n{header.title()}\n{body.replace(';b;', '; B ;', 1)}", "utf-16"
+            f"My study\n\n{header.title()}\n;unit;kg/m2\n{body.replace(';b;', '; B ;', 1)}",
+            "utf-16",
         )
     expected = numbers_of(heartrelay.analyze(made_up(), FORMULA))
     assert numbers_of(heartrelay.analyze(fleet, FORMULA)) == pytest.approx(expected)

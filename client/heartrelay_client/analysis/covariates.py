@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Self
@@ -83,6 +83,10 @@ def key_of(name: str) -> str:
 def _read(path: Path, _changed: int, _size: int) -> CovariateTable:
     """Everyone at a site shares participants.csv."""
     table = read_cells(path)
+    first = [column[0] for column in table.columns if column]
+    if first and not first[0] and not any(re.fullmatch(r"[-\d.,]+", cell) for cell in first):
+        columns = [column[1:] for column in table.columns]  # a row of units
+        table = replace(table, columns=columns, lines=table.lines[1:])
     rows: dict[str, int] = {}
     for row, name in enumerate(table.columns[0]):
         if not name:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -54,4 +55,4 @@ def require_name(what: str, name: str) -> None:
 
 def level_key(text: str) -> str:
     """What two spellings of one category have in common: "Control" and "control", 1 and 1.0."""
-    return re.sub(r"(?<=\d)\.0*$", "", " ".join(text.casefold().split()))
+    return re.sub(r"(?<=\d)\.0*$", "", " ".join(normalize("NFKC", text).casefold().split()))
