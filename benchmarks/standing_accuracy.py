@@ -101,8 +101,9 @@ def main() -> None:
         "when runs arrive, so it nears the same optimum by another path, and the distance in nats "
         "is the fair measure of it.",
         "The traces of a leaver are their name and 24-byte pieces of their key, certificate and "
-        "stored answers. They are counted in the files of the study's folder just before each "
-        "withdrawal, and at the end.",
+        "stored answers, less any piece that also stands in the rows of someone who remains. They "
+        "are counted in the files of the study's folder just before each withdrawal, and at the "
+        "end.",
         weeks(),
         "## The first masked rounds",
         "Held-out RMS error in bpm, by person, on the real runners of `fleet`, starting from no "

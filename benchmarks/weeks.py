@@ -8,6 +8,7 @@ import subprocess
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -42,8 +43,8 @@ class Weeks:
     training: dict[str, Any]
     chance: random.Random
     events: Counter[str] = field(default_factory=Counter)
-    traces: list[bytes] = field(default_factory=list)
-    traces_before: int = 0
+    traces: set[bytes] = field(default_factory=set)
+    """Of those who left, each seen in the study's folder just before."""
 
     def open(self, people: int) -> None:
         heartrelay.synth(self.folder / "fleet", people=people, runs=5, minutes=8)
@@ -89,9 +90,7 @@ class Weeks:
     def withdraw(self, name: str) -> None:
         """By the owner and by the operator in turn."""
         self.visit(name)
-        theirs = self._traces_of(name)
-        self.traces += theirs
-        self.traces_before += self.found(theirs)
+        self.traces |= self.found(self._traces_of(name))
         self.events["withdrawals"] += 1
         if self.events["withdrawals"] % 2:
             heartrelay.leave(self.folder / name, wait_s=120)
@@ -109,12 +108,22 @@ class Weeks:
                 return
         raise TimeoutError(f"the study in {self.folder} never settles")
 
-    def found(self, traces: list[bytes]) -> int:
+    def found(self, traces: Iterable[bytes]) -> set[bytes]:
         files = [path.read_bytes() for path in self.study.iterdir() if path.is_file()]
-        return sum(any(trace in content for content in files) for trace in traces)
+        return {trace for trace in traces if any(trace in content for content in files)}
+
+    def telling_traces(self) -> set[bytes]:
+        """Less any that someone who remains has too, as certificates share whole lines."""
+        shared = b"".join(blob for name in self.names for blob in self._held_of(name))
+        return {trace for trace in self.traces if trace not in shared}
 
     def _traces_of(self, name: str) -> list[bytes]:
-        """Their name, key and certificate, and pieces of all that the store holds from them."""
+        blobs = self._held_of(name)
+        pieces = [blob[at : at + 24] for blob in blobs for at in range(len(blob) - 24, 0, -200)]
+        return [name.encode(), *pieces]
+
+    def _held_of(self, name: str) -> list[bytes]:
+        """Their key and certificate, and all that the store holds from them."""
         with closing(sqlite3.connect(self.study / "study.sqlite")) as store:
             rows = store.execute(
                 "SELECT public_key, CAST(certificate AS BLOB) FROM devices WHERE name = ?1"
@@ -122,15 +131,7 @@ class Weeks:
                 " UNION ALL SELECT value, NULL FROM records WHERE key LIKE '%/' || ?1",
                 (name,),
             ).fetchall()
-            others = store.execute(
-                "SELECT public_key, CAST(certificate AS BLOB) FROM devices WHERE name != ?1"
-                " UNION ALL SELECT answer, errors FROM contributions WHERE name != ?1",
-                (name,),
-            ).fetchall()
-        common = b"".join(blob for row in others for blob in row if blob)
-        blobs = [blob for row in rows for blob in row if blob]
-        pieces = [blob[at : at + 24] for blob in blobs for at in range(len(blob) - 24, 0, -200)]
-        return [name.encode(), *(piece for piece in pieces if piece not in common)]
+        return [blob for row in rows for blob in row if blob]
 
     def _await_messages(self, name: str, is_visiting: Any) -> None:
         log = self.folder / f"{name}.state" / "sent.jsonl"
@@ -178,11 +179,13 @@ def trial(
     finally:
         weeks.server.kill()
         weeks.server.wait()
+    left_behind = weeks.found(weeks.traces)  # before opening the store could tidy its log away
+    traces = weeks.telling_traces()
     return Outcome(
         weeks.events,
         heartrelay.load_model(weeks.study / "model.json"),
         heartrelay.simulate(weeks.fleet, **training),
         json.loads((weeks.study / "result.json").read_text()),
-        weeks.traces_before,
-        weeks.found(weeks.traces),
+        len(traces),
+        len(traces & left_behind),
     )
