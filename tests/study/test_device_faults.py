@@ -27,15 +27,15 @@ from heartrelay_shared.link.address import Address
 from tests.study.local import LocalStudy, until
 from tests.study.networks import Cable, Listening
 
-LOOPBACK_BY_NAME = "127.1"
-"""No IP address to Python, so it is looked up as a name, and that gives 127.0.0.1."""
-
 
 @pytest.fixture
-def no_proxy_settings(monkeypatch):
+def a_host_name(monkeypatch):
+    """One that means loopback on every machine, and that heartrelay takes for any other name."""
     for name in list(os.environ):
         if name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
+    monkeypatch.setattr(Address, "is_loopback", property(lambda address: bool(address.ip)))
+    return "localhost"
 
 
 def test_a_reset_during_long_cleaning_costs_nothing(study, monkeypatch):
@@ -71,11 +71,9 @@ def test_both_ends_notice_a_silent_link_within_20_seconds(study):
         assert len(serving.result(60).people) == 2 and joined.result(60)
 
 
-def test_a_name_that_means_loopback_is_warned_of_and_fails_the_check(
-    study, caplog, no_proxy_settings
-):
+def test_a_name_that_means_loopback_is_warned_of_and_fails_the_check(study, caplog, a_host_name):
     port = Address.parse(study.address).port
-    named = LocalStudy(study.root / "named", study.fleet, f"{LOOPBACK_BY_NAME}:{port}")
+    named = LocalStudy(study.root / "named", study.fleet, f"{a_host_name}:{port}")
     serving = named.serve(1)
     with pytest.raises(heartrelay.StudyError, match=r"no other machine.*--listen 0\.0\.0\.0"):
         heartrelay.study_status(named.folder, check=True)
@@ -105,14 +103,14 @@ def test_a_login_page_is_waited_out(study, tmp_path, caplog, monkeypatch, has_tl
     assert joined.result(60)
 
 
-def test_a_proxy_that_wants_a_login_is_named(study, monkeypatch, no_proxy_settings):
+def test_a_proxy_that_wants_a_login_is_named(study, monkeypatch, a_host_name):
     def wants_a_login(connection):
         connection.recv(4096)
         connection.sendall(b"HTTP/1.1 407 Proxy Authentication Required\r\n\r\n")
 
     with Listening(wants_a_login) as proxy:
         monkeypatch.setenv("https_proxy", f"http://{proxy.address}")
-        way = f"{LOOPBACK_BY_NAME}:{Address.parse(study.address).port}"
+        way = f"{a_host_name}:{Address.parse(study.address).port}"
         with pytest.raises(heartrelay.StudyError, match=r"proxy wants a login \(HTTP 407\)"):
             study.join(study.names[0], address=way, wait_s=0).result(60)
 
