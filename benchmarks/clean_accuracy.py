@@ -11,6 +11,7 @@ import heartrelay
 from benchmarks.clean_faults import Burst, corrupt, heuristic
 from benchmarks.harness import publish, real_data, table
 from heartrelay_client.clean import estimate_with_effort
+from heartrelay_client.clean.faults import LOW_START
 from heartrelay_client.data.runs import usable_runs
 from heartrelay_client.data.summary import training_count
 from heartrelay_client.readers import files_in, read_recordings
@@ -61,11 +62,12 @@ def sprint_rises(times: Floats, bpm: Floats) -> Mask:
 
 
 def as_recorded(runs: Sequence[Recording]) -> str:
-    kept, rising, unconverged = [], [], 0
+    kept, rising, starting, unconverged = [], [], [], 0
     for run in runs:
         estimate, real = estimate_with_effort(run), is_plausible(run.heart_rate_bpm)
         kept.append(~estimate.rejected[real])
         rising.append(sprint_rises(run.elapsed_s[real], run.heart_rate_bpm[real]))
+        starting.append((estimate.fault == LOW_START)[real])
         unconverged += bool(estimate.problems)
     rises = sum(int((np.diff(rows.astype(int), prepend=0) > 0).sum()) for rows in rising)
     all_kept, on_rises = np.concatenate(kept), np.concatenate(rising)
@@ -76,8 +78,9 @@ def as_recorded(runs: Sequence[Recording]) -> str:
             ("kept in the worst run", f"{min(rows.mean() for rows in kept):.1%}"),
             (
                 f"readings rejected on {rises} steep rises",
-                f"{(~all_kept[on_rises]).sum()} of {on_rises.sum():,}",
+                f"{(~all_kept[on_rises]).sum():,} of {on_rises.sum():,}",
             ),
+            ("of those, as a low start", f"{np.concatenate(starting)[on_rises].sum():,}"),
             ("runs reported as not converged", f"{unconverged} of {len(runs)}"),
         ],
     )

@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_shared.basics.arrays import Floats
 
-STEP_BPM, RATE_BPM_A_SECOND = 10.0, 2.0
+STEP_BPM, RATE_BPM_A_SECOND = 12.0, 2.0
+LONGEST_SPIKE_S = 3
+"""Most real jumps last, as when a watch catches up, and doubt delays following them."""
 
 
 def is_spike(change_bpm: float, gap_s: float) -> bool:
     """Whether a reading is further from the last accepted one than a heart gets in that time.
 
-    Once that one is too old to be current, anything is accepted, so a lasting jump is only delayed.
+    After a few seconds anything is accepted, so a lasting jump is only delayed.
     """
-    return gap_s <= LONGEST_GAP_S and abs(change_bpm) > STEP_BPM + RATE_BPM_A_SECOND * gap_s
+    return gap_s <= LONGEST_SPIKE_S and abs(change_bpm) > STEP_BPM + RATE_BPM_A_SECOND * gap_s
 
 
 def without_spikes(elapsed_s: Floats, bpm: Floats) -> Floats:

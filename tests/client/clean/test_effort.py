@@ -167,7 +167,7 @@ def test_one_wrists_real_faults_are_found(real_data):
 def test_spikes_in_a_series_are_those_that_one_reading_at_a_time_finds(seed):
     random = np.random.default_rng(seed)
     times = random.choice([1, 1, 1, 2, 5, 12], 200).cumsum().astype(float)
-    bpm = 140 + random.choice([0, 0, 0, 3, 11, -25, 40, np.nan], 200)
+    bpm = 140 + random.choice([0, 0, 0, 3, 15, -25, 40, np.nan], 200)
     expected, last = bpm.copy(), None
     for row in np.flatnonzero(~np.isnan(bpm)):
         if last is not None and is_spike(bpm[row] - bpm[last], times[row] - times[last]):

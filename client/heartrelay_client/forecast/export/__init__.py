@@ -23,7 +23,7 @@ from heartrelay_client.forecast.sensors import Sensors
 from heartrelay_client.recordings import pauses
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
 from heartrelay_client.recordings.series import ALTITUDE_JUMP_MPS
-from heartrelay_client.recordings.spikes import RATE_BPM_A_SECOND
+from heartrelay_client.recordings.spikes import LONGEST_SPIKE_S, RATE_BPM_A_SECOND
 from heartrelay_shared.model.channels import ALTITUDE, CADENCE, HEART_RATE, INCLINE, SPEED
 from heartrelay_shared.model.operators import CLIMB
 from heartrelay_shared.model.spec import ModelSpec
@@ -90,6 +90,7 @@ def _constants(spec: ModelSpec, names: dict[str, str]) -> str:
         "LONGEST_SAMPLING_S": pauses.LONGEST_SAMPLING_S,
         "ALTITUDE_JUMP_MPS": ALTITUDE_JUMP_MPS,
         "STEP_BPM": sensors.step_bpm,
+        "LONGEST_SPIKE_S": LONGEST_SPIKE_S,
         "RATE_BPM": RATE_BPM_A_SECOND,
     }
     tables = [
