@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from heartrelay.reports.outputs import personal_model_path, require_writable, write_outputs
-from heartrelay.reports.wording import headline
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
-from heartrelay_client.device.client_app import client_app
+from heartrelay_client.device.client_app import client_app as app_of
 from heartrelay_client.device.joining.sent_log import log_sent
 from heartrelay_client.device.ledger import Ledger
 from heartrelay_client.device.masking.noiser import Noiser
@@ -18,6 +17,7 @@ from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_server.training.coordinator import Coordinator, every_node
 from heartrelay_server.training.patience import Patience
+from heartrelay_server.training.wording import headline
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.link import flower
@@ -26,10 +26,11 @@ from heartrelay_shared.model.training import Training
 
 _POLICY = {field.name for field in fields(Policy)}
 
-server = flower.ServerApp()
+server_app = flower.ServerApp()
+"""Flower's `ServerApp`. It trains once, with the options of `serve` in its run config."""
 
 
-@server.main()
+@server_app.main()
 def _conduct(grid: flower.Grid, context: flower.Context) -> None:
     options = _options(context.run_config)
     devices, out = options.pop("devices"), Path(options.pop("out", ""))
@@ -82,4 +83,6 @@ def _options(config: dict[str, Any]) -> dict[str, Any]:
     return {key.replace("-", "_"): value for key, value in config.items() if value != ""}
 
 
-client = client_app(_participant)
+client_app = app_of(_participant)
+"""Flower's `ClientApp`. Its node config names the folders `data` and `state`, and any policy."""
+server, client = server_app, client_app  # as an app's pyproject.toml names them

@@ -1,13 +1,13 @@
 """`heartrelay.clean`: the true heart rate behind noisy readings."""
 
-import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heartrelay.api.inputs import model_from
+from heartrelay.api.inputs import Run, model_from
 from heartrelay_client.clean import Estimate, estimate_heart_rate, estimate_with_effort
 from heartrelay_client.clean.faults import (
     DOUBTFUL,
@@ -19,17 +19,26 @@ from heartrelay_client.clean.faults import (
 from heartrelay_client.data.runs import for_model
 from heartrelay_client.data.suitability import other_sport
 from heartrelay_client.readers import read_recording
+from heartrelay_client.readers.frames import (
+    is_readable,
+)
+from heartrelay_client.recordings.columns import (
+    times_in_index,
+)
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_named, columns_of
 from heartrelay_shared.model.trained import Model
 
 
 @dataclass(frozen=True, eq=False)
-class Cleaning:
+class Cleaning(Tabular):
     """The result of `clean`. Its columns have a value for each row, in the recording's order."""
 
     elapsed_s: Floats
@@ -71,9 +80,18 @@ class Cleaning:
         """Each stretch of rejected or doubtful readings, with its kind."""
         return stretches_of(self.elapsed_s, self.fault, self.heart_rate_bpm - self.clean_bpm)
 
+    def _columns(self) -> Columns:
+        readings = "elapsed_s heart_rate_bpm clean_bpm lower_bpm upper_bpm expected_bpm"
+        return columns_named(self, f"{readings} outlier_probability rejected noise_class fault")
+
+    def _parts(self) -> Iterable[Part]:
+        readings = counted(int((~np.isnan(self.heart_rate_bpm)).sum()), "reading")
+        verdict = f"Rejected {int(self.rejected.sum()):,} of {readings}."
+        return verdict, Grid.of(columns_of(self.stretches)), self._grid(), *self.warnings
+
 
 def clean(
-    source: PathLike | Recording | ArrayLike,
+    source: Run | ArrayLike,
     *,
     elapsed_s: ArrayLike | None = None,
     daily: bool | None = None,
@@ -103,12 +121,13 @@ def clean(
         raise InputError("a model gives the response to effort, so it cannot go without effort")
     if fitted:
         reading = for_model(reading, fitted.specification)
-    if isinstance(source, str | os.PathLike | Recording):
+    if isinstance(source, Recording) or is_readable(source):
         if elapsed_s is not None:
             raise InputError("elapsed_s goes with bare heart rates; a recording has its own times")
         recording = read_recording(source, **reading)
     else:
-        recording = Recording.from_arrays(elapsed_s=elapsed_s, heart_rate_bpm=source)
+        times = times_in_index(source) if elapsed_s is None else elapsed_s
+        recording = Recording.from_arrays(elapsed_s=times, heart_rate_bpm=cast(ArrayLike, source))
     if not is_plausible(recording.heart_rate_bpm).any():
         raise InputError(
             f"{recording.source}: no heart rate between {LOWEST_BPM:.0f} and {HIGHEST_BPM:.0f} bpm,"

@@ -1,14 +1,17 @@
 """`consent` and `leave`: what a device's owner has agreed to, and taking that back."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 from heartrelay_client.device.joining.consent import Consent
 from heartrelay_client.device.joining.dialler import VISIT_WAIT_S, Dialler
 from heartrelay_client.device.joining.leaving import decide_to_leave, tell_the_server
 from heartrelay_client.device.joining.state import state_folder
 from heartrelay_shared.basics.arguments import require_seconds
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.printout import printout
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.invitation import Invitation, load_invitation
@@ -40,6 +43,9 @@ class Terms:
         if self.pending is not None:
             lines += ["It now asks for this one:", *_indented(self.pending, self.approved)]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return printout([str(self)])._repr_html_()
 
 
 def consent(invitation: PathLike, *, state: PathLike | None = None, approve: bool = False) -> Terms:
@@ -79,7 +85,7 @@ def leave(
     state: PathLike | None = None,
     participant: str | None = None,
     address: str | None = None,
-    wait_s: float | None = VISIT_WAIT_S,
+    wait_s: float | timedelta | None = VISIT_WAIT_S,
 ) -> None:
     """Withdraw the device, or the `participant` of a site whose folder has that name.
 
@@ -102,11 +108,9 @@ def leave(
     ()
     """
     invited, folder = load_invitation(invitation), state_folder(invitation, state)
-    require_seconds("wait", wait_s)
+    require_seconds("wait", wait := in_seconds(wait_s))
     dialled = None if address is None else Address.parse(address)
-    tell_the_server(
-        Dialler(invited, decide_to_leave(folder, invited, participant), dialled, wait_s)
-    )
+    tell_the_server(Dialler(invited, decide_to_leave(folder, invited, participant), dialled, wait))
 
 
 def introduce(invited: Invitation) -> None:

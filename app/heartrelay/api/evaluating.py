@@ -7,13 +7,13 @@ from typing import Unpack
 
 import numpy as np
 
-from heartrelay.api.inputs import recordings_from
+from heartrelay.api.inputs import Fleet, people_from, recordings_from
 from heartrelay.experiments import paper
 from heartrelay.experiments.claims import findings
 from heartrelay.experiments.lags import choose_lags
 from heartrelay.experiments.results import Evaluation
 from heartrelay.experiments.runs import FOLDS, Run, RunRows
-from heartrelay.simulation.people import people_in, people_of
+from heartrelay.simulation.people import people_in
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, cleaned
 from heartrelay_client.data.runs import usable_runs
@@ -23,13 +23,10 @@ from heartrelay_client.recordings.read_options import ReadOptions, check_options
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
 from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.training import EStep, Training
-
-Fleet = PathLike | Mapping[str, Sequence[Recording]]
 
 
 def evaluate(
@@ -110,7 +107,7 @@ def _people(
     if isinstance(fleet, str | os.PathLike):
         sources = {name: own.path for name, own in people_in(Path(fleet), Cache(), reading).items()}
     else:
-        sources = {name: own.recordings for name, own in people_of(fleet).items()}
+        sources = people_from(fleet, reading)
     for done, name in enumerate(sources):
         progress("Reading and cleaning", done, len(sources))
         recordings, unreadable = recordings_from(sources[name], reading)

@@ -1,20 +1,20 @@
 """`export`: a model's live predictor as C, for a device that has no Python."""
 
+from datetime import timedelta
 from pathlib import Path
 
 from heartrelay.api.inputs import model_from
-from heartrelay.api.predicting import LONGEST_LIVE_HORIZON_S
+from heartrelay.api.predicting import LONGEST_LIVE_HORIZON_S, seconds_ahead
 from heartrelay.reports.outputs import require_writable
 from heartrelay.reports.tables import write_csv
 from heartrelay_client.forecast.export import c_sources
 from heartrelay_client.forecast.export.vectors import forecasts_of, made_up_run
-from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike, write_atomically
 from heartrelay_shared.model.trained import Model
 
 
-def export(model: Model | PathLike, *, out: PathLike, horizon: int = 60) -> list[Path]:
+def export(model: Model | PathLike, *, out: PathLike, horizon: int | timedelta = 60) -> list[Path]:
     """Write C99 that forecasts as `Predictor` does, with no allocation and nothing but libm.
 
     Args:
@@ -30,11 +30,11 @@ def export(model: Model | PathLike, *, out: PathLike, horizon: int = 60) -> list
     >>> [path.name for path in heartrelay.export("running", out=tempfile.mkdtemp())]
     ['heartrelay.h', 'heartrelay.c', 'example.c', 'test_input.csv', 'test_output.csv']
     """
-    require_whole("horizon", horizon, 1, LONGEST_LIVE_HORIZON_S)
+    horizon_s = seconds_ahead(horizon, LONGEST_LIVE_HORIZON_S)
     fitted, folder = model_from(model), Path(out)
     require_writable(folder)
-    sources, run = c_sources(fitted, int(horizon)), made_up_run(fitted)
-    tables = {"test_input.csv": run, "test_output.csv": forecasts_of(fitted, int(horizon), run)}
+    sources, run = c_sources(fitted, horizon_s), made_up_run(fitted)
+    tables = {"test_input.csv": run, "test_output.csv": forecasts_of(fitted, horizon_s, run)}
     paths = [folder / name for name in (*sources, *tables)]
     if not (folder / "heartrelay.h").exists() and (others := [p for p in paths if p.exists()]):
         raise InputError(

@@ -1,15 +1,19 @@
-"""The arguments that may be either a path or the object itself."""
+"""The arguments that may be either a path, a data frame or the object itself."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import cast
 
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.runs import for_model, numbered, read_files, usable_runs
 from heartrelay_client.data.suitability import in_words
-from heartrelay_client.readers import files_in
+from heartrelay_client.readers import files_in, read_recordings
+from heartrelay_client.readers.frames import Frame, Readable, is_frame, is_readable
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
+from heartrelay_shared.basics.arguments import blaming
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import log
@@ -17,23 +21,73 @@ from heartrelay_shared.model.file import load_model
 from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.trained import Model
 
-Runs = PathLike | Recording | Iterable[PathLike | Recording]
+Run = Readable | Recording
+Runs = Run | Iterable[Run]
+Fleet = PathLike | Mapping[str, Runs] | Frame
 
 
-def model_from(model: Model | PathLike) -> Model:
-    return model if isinstance(model, Model) else load_model(model)
+def model_from(model: Model | PathLike, beside: object = None) -> Model:
+    """`beside` is the caller's other argument, which may have changed places with the model."""
+    try:
+        if not isinstance(model, Model | str | os.PathLike):
+            raise InputError(f"a model must be a Model or its file, not {type(model).__name__}")
+        return model if isinstance(model, Model) else load_model(model)
+    except InputError as error:
+        if _is_model(beside):
+            raise InputError("the arguments are swapped: the model goes first") from error
+        raise
+
+
+def _is_model(value: object) -> bool:
+    with suppress(InputError):
+        return isinstance(value, Model | str | os.PathLike) and bool(model_from(value))
+    return False
+
+
+def listed_runs(runs: Runs) -> list[Run]:
+    is_one = is_readable(runs) or isinstance(runs, Mapping) or not isinstance(runs, Iterable)
+    return [cast(Run, runs)] if is_one else list(cast(Iterable[Run], runs))
 
 
 def recordings_from(runs: Runs, options: ReadOptions) -> tuple[list[Recording], list[str]]:
-    """Everything in these files, folders and recordings, and a line for each unreadable file."""
-    given = [runs] if isinstance(runs, str | os.PathLike | Recording) else list(runs)
-    paths = [Path(run) for run in given if not isinstance(run, Recording)]
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: does not exist")
-    files = [file for path in paths for file in files_in(path)]
-    recordings, notices = read_files(files, options, Cache())
-    return recordings + numbered([run for run in given if isinstance(run, Recording)]), notices
+    """Everything in these files, folders, frames and recordings, and a line for each bad file."""
+    paths, in_memory, given = [], [], listed_runs(runs)
+    for number, run in enumerate(given, 1):
+        if isinstance(run, Recording):
+            in_memory.append(run)
+        elif not isinstance(run, str | os.PathLike):
+            with blaming(f"run {number}") if len(given) > 1 else nullcontext():
+                in_memory += read_recordings(run, **options)
+        elif Path(run).exists():
+            paths += files_in(Path(run))
+        else:
+            raise InputError(f"{run}: does not exist")
+    recordings, notices = read_files(paths, options, Cache())
+    return recordings + numbered(in_memory), notices
+
+
+def people_from(
+    fleet: Mapping[str, Runs] | Frame, options: ReadOptions
+) -> dict[str, list[Recording]]:
+    """Each person's recordings, from their runs by name or from one frame that names them."""
+    people: dict[str, list[Recording]] = {}
+    if isinstance(fleet, Mapping):
+        for name, runs in fleet.items():
+            with blaming(f"the runs of {name}"):
+                people[str(name)], notices = recordings_from(runs, options)
+            for notice in notices:
+                log.warning("%s", notice)
+    elif is_frame(fleet):
+        for run in read_recordings(fleet, **options):
+            if not run.person:
+                raise InputError("a frame that holds a fleet needs a column person, in every row")
+            people.setdefault(run.person, []).append(run)
+    else:
+        kinds = "a folder, a mapping of names to runs, or a data frame"
+        raise InputError(f"a fleet must be {kinds}, not {type(fleet).__name__}")
+    if not people:
+        raise InputError("the fleet has no people")
+    return {name: numbered(runs) for name, runs in people.items()}
 
 
 def usable_runs_from(

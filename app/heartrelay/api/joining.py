@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -23,6 +24,7 @@ from heartrelay_client.device.joining.state import DeviceState, opened_state, st
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arguments import require_seconds
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import log
@@ -42,7 +44,7 @@ def join(
     site: bool = False,
     policy: Policy | None = None,
     address: str | None = None,
-    wait_s: float | None = None,
+    wait_s: float | timedelta | None = None,
     once: bool = False,
     stop: threading.Event | None = None,
     **reading: Unpack[ReadOptions],
@@ -67,7 +69,7 @@ def join(
     ['ana']
     """
     invited = load_invitation(invitation)
-    require_seconds("wait", wait_s)
+    require_seconds("wait", wait := in_seconds(wait_s))
     dialled = None if address is None else Address.parse(address)
     folder = state_folder(invitation, state)
     cache = Cache(folder / "cache")
@@ -79,7 +81,7 @@ def join(
         introduce(invited)
     with opened_state(folder, invited) as device:
         cache.prune()
-        patience_s = VISIT_WAIT_S if once and wait_s is None else wait_s
+        patience_s = VISIT_WAIT_S if once and wait is None else wait
         dialler = Dialler(invited, device, dialled, patience_s, stop or threading.Event())
         tell_the_server(dialler)
         if device.has_left:

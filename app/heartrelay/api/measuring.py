@@ -1,31 +1,39 @@
 """`measures`: a row of outcomes for each of someone's runs."""
 
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
+from heartrelay.api.inputs import Fleet, Runs, people_from, recordings_from
 from heartrelay.simulation.people import people_in
-from heartrelay_client.analysis.measures import USUAL_MEASURES, measure_named, measured_runs
+from heartrelay_client.analysis.measures import (
+    USUAL_MEASURES,
+    measure_named,
+    measured,
+    measured_runs,
+)
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
 from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.segment.zones import check_max_hr
 from heartrelay_shared.analysis.spec import SPORTS
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, silent
+from heartrelay_shared.basics.tabular import Rows
 
 
 def measures(
-    source: PathLike,
+    source: Runs | Fleet,
     *,
     names: Sequence[str] | None = None,
     fleet: bool = False,
     max_hr: float | None = None,
     progress: Progress = silent,
     **reading: Unpack[ReadOptions],
-) -> list[dict[str, Any]]:
+) -> Rows:
     """Turn each run into outcomes such as its heart rate at a set speed, or its drift.
 
     Args:
@@ -48,14 +56,16 @@ def measures(
     wanted = [names] if isinstance(names, str) else list(names or USUAL_MEASURES)
     if unknown := [name for name in wanted if not measure_named(name)]:
         raise InputError(f"{unknown[0]!r} is no measure; they are {', '.join(USUAL_MEASURES)}")
-    path, cache = Path(source), Cache()
-    if not path.exists():
-        raise InputError(f"{path}: does not exist")
-    people = people_in(path, cache, reading) if fleet else {"": Files(path, cache, reading)}
-    rows = []
-    for done, (name, files) in enumerate(people.items()):
+    cache, rows = Cache(), Rows()
+    fleet = fleet or isinstance(source, Mapping)
+    people = _people(source, fleet, cache, reading)
+    for done, (name, own) in enumerate(people.items()):
         progress("Measuring runs", done, len(people))
-        runs, notices = measured_runs(files, wanted, SPORTS, max_hr)
+        runs, notices = (
+            measured_runs(own, wanted, SPORTS, max_hr)
+            if isinstance(own, Files)
+            else measured(own, wanted, SPORTS, cache, max_hr)
+        )
         for notice in notices:
             log.warning("%s", notice)
         for run in runs:
@@ -63,5 +73,21 @@ def measures(
             whose = {"person": name} if fleet else {}
             rows.append({**whose, "run": run.file, "sport": run.sport, **values})
     if not rows:
-        raise InputError(f"{path}: has no run with a heart rate")
+        place = source if isinstance(source, str | os.PathLike) else "the given data"
+        raise InputError(f"{place}: has no run with a heart rate")
     return rows
+
+
+def _people(
+    source: Any, fleet: bool, cache: Cache, reading: ReadOptions
+) -> Mapping[str, Files | list[Recording]]:
+    if not isinstance(source, str | os.PathLike):
+        if fleet:
+            return people_from(source, reading)
+        recordings, unreadable = recordings_from(source, reading)
+        for notice in unreadable:
+            log.warning("%s", notice)
+        return {"": recordings}
+    if not (path := Path(source)).exists():
+        raise InputError(f"{path}: does not exist")
+    return people_in(path, cache, reading) if fleet else {"": Files(path, cache, reading)}

@@ -1,12 +1,14 @@
 """`heartrelay.noise`: a signal's parameters, and the noise about it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heartrelay.api.inputs import Run
 from heartrelay_client.noise.fitting import ParameterEstimate, mixing_warnings, posterior_of
 from heartrelay_client.noise.noise_options import (
     DEFAULT_CHAINS,
@@ -20,15 +22,17 @@ from heartrelay_client.noise.profile import Misfit, NoiseProfile, misfits
 from heartrelay_client.noise.signals import Parameter, Signal, SignalFunction
 from heartrelay_client.numerics.convergence import r_hat
 from heartrelay_client.recordings.read_options import ReadOptions
-from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Part
 from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.basics.tabular import Columns, Rows, Tabular, columns_named
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseFit:
+class NoiseFit(Tabular):
     """The result of `noise`. Its columns hold the values that were fitted, in order of time."""
 
     noise: NoiseModel
@@ -54,16 +58,34 @@ class NoiseFit:
     """Whether every R-hat is below 1.05."""
     warnings: tuple[str, ...]
 
+    def _columns(self) -> Columns:
+        times, noise = self.profile.elapsed_s, columns_named(self.profile, "sd lag1_correlation")
+        return {"elapsed_s": times, "value": self.values, "fitted": self.fitted, **noise}
+
+    @property
+    def estimates(self) -> Rows:
+        """A row for each parameter of the signal and of the noise, with its 95% interval."""
+        parts = {"signal": self.parameters, "noise": self.noise_parameters}
+        return Rows(
+            {"part": part, "parameter": name, **estimate._asdict()}
+            for part, estimates in parts.items()
+            for name, estimate in estimates.items()
+        )
+
+    def _parts(self) -> Iterable[Part]:
+        title = f"Fitted {counted(len(self.values), 'value')} with {self.noise} noise."
+        return title, self.estimates._grid(), self._grid(), *self.warnings
+
 
 def noise(
-    source: PathLike | Recording | ArrayLike,
+    source: Run | ArrayLike,
     *,
     noise: NoiseModel = DEFAULT_NOISE,
     elapsed_s: ArrayLike | None = None,
     column: str | None = None,
     signal: SignalFunction | None = None,
     parameters: Mapping[str, Parameter | float] | None = None,
-    timescale_s: float | None = None,
+    timescale_s: float | timedelta | None = None,
     smoothness: float | None = None,
     chains: int = DEFAULT_CHAINS,
     sweeps: int = DEFAULT_SWEEPS,
@@ -84,7 +106,7 @@ def noise(
         smoothness: For `matern`, ν: by default 1.5.
         sweeps: The length of each chain, of which the first half is warm-up.
     """
-    settings = NoiseSettings(noise, chains, sweeps, seed, timescale_s, smoothness)
+    settings = NoiseSettings(noise, chains, sweeps, seed, in_seconds(timescale_s), smoothness)
     if signal is None and parameters:
         raise InputError("parameters belong to a signal, and none was given")
     observed = load(source, elapsed_s, column, **reading)

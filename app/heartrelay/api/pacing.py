@@ -1,15 +1,16 @@
 """`pace`: the efforts along a route that hold a heart rate, or that meet a goal."""
 
+from datetime import timedelta
 from typing import Unpack
 
-from heartrelay.api.inputs import model_from
+from heartrelay.api.inputs import Run, model_from
 from heartrelay.reports.units import Units, seconds_in
 from heartrelay_client.forecast.pacing.gradients import DEFAULT_MASS_KG
 from heartrelay_client.forecast.pacing.route import Route
 from heartrelay_client.forecast.pacing.splits import Pacer, Pacing
 from heartrelay_client.readers import read_recording
 from heartrelay_client.recordings.read_options import ReadOptions
-from heartrelay_client.recordings.recording import HIGHEST_BPM, Recording
+from heartrelay_client.recordings.recording import HIGHEST_BPM
 from heartrelay_shared.basics.arguments import require_between
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
@@ -21,11 +22,11 @@ LOWEST_TARGET_BPM = 60
 
 def pace(
     model: Model | PathLike,
-    route: Recording | PathLike,
+    route: Run,
     *,
     target: float | None = None,
-    time: float | str | None = None,
-    pace: float | str | None = None,
+    time: float | str | timedelta | None = None,
+    pace: float | str | timedelta | None = None,
     miles: bool = False,
     split: float | None = None,
     mass: float = DEFAULT_MASS_KG,
@@ -59,7 +60,7 @@ def pace(
     split_m = units.metres / 4 if split is None else split
     require_between("split", split_m, 50, 10_000, "m")
     require_between("mass", mass, 20, 300, "kg")
-    fitted = model_from(model)
+    fitted = model_from(model, route)
     spec = fitted.specification
     if spec.p:
         raise InputError("pace needs a model of whole runs; train with --model response or running")

@@ -1,10 +1,11 @@
 """`personalize` and `trend`: fit a model to one person, and follow their fitness."""
 
+from datetime import timedelta
 from itertools import count
 from pathlib import Path
 from typing import Unpack
 
-from heartrelay.api.inputs import Runs, model_from, usable_runs_from
+from heartrelay.api.inputs import Runs, listed_runs, model_from, usable_runs_from
 from heartrelay.reports.units import Units, seconds_in
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.forecast.personal import with_easy_run, with_runs
@@ -25,7 +26,7 @@ def personalize(
     runs: Runs = (),
     *,
     out: PathLike | None = None,
-    easy_pace: float | str | None = None,
+    easy_pace: float | str | timedelta | None = None,
     easy_power: float | None = None,
     easy_hr: float | None = None,
     miles: bool = False,
@@ -50,18 +51,18 @@ def personalize(
     >>> personalize("running", easy_pace="6:30", easy_hr=140)
     <Model running by eb, 44 people, personal after 0 runs>
     """
-    fitted = model_from(model)
+    fitted = model_from(model, runs)
     if fitted.method != "eb":
         log.warning(
             "a %s model takes everyone to be alike, so these runs will barely move it; "
             "train with --method eb for personal models",
             fitted.method,
         )
-    is_stated = (easy_pace, easy_power, easy_hr) != (None, None, None)
+    is_stated = any(each is not None for each in (easy_pace, easy_power, easy_hr))
     if is_stated:
         fitted = _with_stated(fitted, easy_pace, easy_power, easy_hr, Units(miles))
-    if runs not in ((), []):
-        usable = usable_runs_from(runs, reading, fitted.specification)
+    if given := listed_runs(runs):
+        usable = usable_runs_from(given, reading, fitted.specification)
         fitted = with_runs(fitted, usable, Cache(), progress)
     elif not is_stated:
         raise InputError("found no run; give some, or else --easy-pace and --easy-hr")
@@ -119,7 +120,7 @@ def _loss(path: Path, new: Model) -> str | None:
 
 
 def _with_stated(
-    model: Model, pace: float | str | None, power: float | None, bpm: float | None, units: Units
+    model: Model, pace: object, power: float | None, bpm: float | None, units: Units
 ) -> Model:
     effort = model.specification.effort
     stated = {SPEED.name: pace, POWER.name: power}

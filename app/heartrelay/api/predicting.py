@@ -1,11 +1,12 @@
 """`predict` and `Predictor`: forecast heart rate, for a whole file or as readings come."""
 
 from dataclasses import replace
+from datetime import timedelta
 from typing import Unpack
 
 import numpy as np
 
-from heartrelay.api.inputs import model_from
+from heartrelay.api.inputs import Run, model_from
 from heartrelay_client.data.cleaning import as_measured
 from heartrelay_client.data.runs import for_model
 from heartrelay_client.data.suitability import lacking, other_sport
@@ -17,6 +18,7 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import log
@@ -29,9 +31,9 @@ MOST_PLANNED_EFFORTS = 30
 
 def predict(
     model: Model | PathLike,
-    run: Recording | PathLike,
+    run: Run,
     *,
-    horizon: int | None = None,
+    horizon: int | timedelta | None = None,
     plan: bool = False,
     **reading: Unpack[ReadOptions],
 ) -> Forecast:
@@ -54,9 +56,8 @@ def predict(
     """
     if plan == (horizon is not None):
         raise InputError("give either a horizon in seconds or plan, and not both")
-    if horizon is not None:
-        require_whole("horizon", horizon, 1, LONGEST_HORIZON_S)
-    fitted = model_from(model)
+    horizon_s = None if horizon is None else seconds_ahead(horizon, LONGEST_HORIZON_S)
+    fitted = model_from(model, run)
     recording = read_recording(run, **for_model(reading, fitted.specification))
     doubt = other_sport(recording, fitted.specification)
     if channel := lacking(recording, fitted.specification):
@@ -73,13 +74,18 @@ def predict(
         # Of rows that share a time, heart rate decides which stays. It must not, in a plan.
         blind = replace(recording, heart_rate_bpm=np.full_like(recording.elapsed_s, np.nan))
         series = replace(Series.of(blind), heart_rate_bpm=series.heart_rate_bpm)
-    result = forecast(fitted, series, horizon)
+    result = forecast(fitted, series, horizon_s)
     known = ~np.isnan(result.predicted_bpm)
     if not known.any():
         raise InputError(
-            f"{recording.source}: has no reading {horizon} s before any of its seconds"
+            f"{recording.source}: has no reading {horizon_s} s before any of its seconds"
         )
     return Forecast(*(column[known] for column in vars(result).values()))
+
+
+def seconds_ahead(horizon: int | timedelta, longest_s: int) -> int:
+    require_whole("horizon", seconds := in_seconds(horizon), 1, longest_s)
+    return int(seconds)
 
 
 def _is_written(recording: Recording, effort: str) -> bool:
@@ -99,6 +105,6 @@ class Predictor(LiveForecaster):
     True
     """
 
-    def __init__(self, model: Model | PathLike, *, horizon: int = 60) -> None:
-        require_whole("horizon", horizon, 1, LONGEST_LIVE_HORIZON_S)
-        super().__init__(model_from(model), int(horizon))
+    def __init__(self, model: Model | PathLike, *, horizon: int | timedelta = 60) -> None:
+        horizon_s = seconds_ahead(horizon, LONGEST_LIVE_HORIZON_S)
+        super().__init__(model_from(model), horizon_s)

@@ -1,18 +1,25 @@
 """Reading files, and saying what they hold."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Unpack
 
 import numpy as np
 
+from heartrelay.api.inputs import Run
 from heartrelay_client.readers import read_recordings
 from heartrelay_client.readers.collecting import Collection, collect
+from heartrelay_client.readers.frames import (
+    Readable,
+)
 from heartrelay_client.readers.runs import picked
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
 from heartrelay_shared.basics.arrays import Floats
-from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 
 
 @dataclass(frozen=True)
@@ -48,13 +55,25 @@ class RecordingSummary:
 
 
 @dataclass(frozen=True)
-class Inspection:
+class Inspection(Tabular):
     recordings: tuple[RecordingSummary, ...]
     skipped: tuple[str, ...] = ()
     """Each file of a folder or archive that gave no recording, and why."""
 
+    def _columns(self) -> Columns:
+        return columns_of(self.recordings)
 
-def read(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
+    def _parts(self) -> Iterable[Part]:
+        names = "source person sport start duration_s heart_rate_samples mean_heart_rate_bpm"
+        columns = self._columns()
+        yield counted(len(self.recordings), "recording")
+        yield Grid.of({name: columns[name] for name in names.split() if any(columns[name])})
+        doubts = [f"{each.source}: {text}" for each in self.recordings for text in each.warnings]
+        yield Grid.of({"warning": doubts})
+        yield Grid.of({"skipped": self.skipped})
+
+
+def read(path: Readable, **options: Unpack[ReadOptions]) -> list[Recording]:
     """Every recording in a file, archive or folder, whatever its format.
 
     Args:
@@ -79,7 +98,7 @@ def read(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
     return found if pick is None else [picked(found, pick, path)]
 
 
-def inspect(source: PathLike | Recording, **options: Unpack[ReadOptions]) -> Inspection:
+def inspect(source: Run, **options: Unpack[ReadOptions]) -> Inspection:
     """What `read` finds, which units it assumes, and what it drops or skips.
 
     Args:

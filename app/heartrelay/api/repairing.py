@@ -1,14 +1,15 @@
 """`heartrelay.repair`: beat intervals made whole, with their fractal exponent kept."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heartrelay.api.inputs import Run
 from heartrelay_client.recordings.read_options import ReadOptions
-from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.repair.beat_input import load
 from heartrelay_client.repair.beats import Beats
 from heartrelay_client.repair.choosing import TRIAL_METHOD, Situation
@@ -26,12 +27,13 @@ from heartrelay_client.repair.repair_options import (
 from heartrelay_shared.basics.arguments import require_choice, require_whole
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_named
 
 
 @dataclass(frozen=True, eq=False)
-class Repair:
+class Repair(Tabular):
     """The result of `repair`. Its columns have a value for each interval of the new series."""
 
     rr_ms: Floats
@@ -62,9 +64,19 @@ class Repair:
         """Of the exponent, from repair and sampling together."""
         return math.hypot(self.repair_error, self.sampling_error)
 
+    def _columns(self) -> Columns:
+        return columns_named(self, "elapsed_s rr_ms repaired fault")
+
+    def _parts(self) -> Iterable[Part]:
+        mended = f"Replaced {int(self.repaired.sum()):,} of {counted(len(self.rr_ms), 'interval')}."
+        alpha = f"The fractal exponent is {self.exponent:.2f} ± {self.expected_error:.2f}."
+        yield f"{mended} {self.explanation}"
+        yield "" if math.isnan(self.exponent + self.expected_error) else alpha
+        yield from (self._grid(), *self.warnings)
+
 
 def repair(
-    source: PathLike | Recording | ArrayLike,
+    source: Run | ArrayLike,
     *,
     method: MethodOrAuto = "auto",
     detect: Detection = "auto",

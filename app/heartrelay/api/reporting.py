@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Unpack
 
 import numpy as np
 
 from heartrelay.api.inputs import Runs, at_least_one, model_from, recordings_from
-from heartrelay.api.predicting import LONGEST_HORIZON_S
+from heartrelay.api.predicting import LONGEST_HORIZON_S, seconds_ahead
 from heartrelay.reports.markup import Html
 from heartrelay.reports.outputs import require_writable
 from heartrelay.reports.personal.outing import Outing
@@ -38,7 +39,7 @@ def report(
     *,
     out: PathLike = "my-report.html",
     model: Model | PathLike | None = None,
-    horizon: int = 60,
+    horizon: int | timedelta = 60,
     max_hr: float | None = None,
     latest: int | None = None,
     detailed: int = 2,
@@ -64,7 +65,7 @@ def report(
     >>> report(f"{fleet}/synthetic-01", out=f"{fleet}/me.html", detailed=0).name
     'me.html'
     """
-    require_whole("horizon", horizon, 1, LONGEST_HORIZON_S)
+    horizon_s = seconds_ahead(horizon, LONGEST_HORIZON_S)
     require_whole("detailed", detailed, 0)
     if latest is not None:
         require_whole("latest", latest, 1)
@@ -92,7 +93,7 @@ def report(
         from heartrelay.reports.personal.diagnostics import diagnostics_of  # loads Matplotlib
 
         progress("Drawing runs", len(shown) + len(diagnostics), steps)
-        diagnostics.append(diagnostics_of(run, zones.max_hr_bpm, given, horizon, units))
+        diagnostics.append(diagnostics_of(run, zones.max_hr_bpm, given, horizon_s, units))
     write_personal_report(
         out,
         outings,

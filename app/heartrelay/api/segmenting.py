@@ -1,11 +1,14 @@
 """`heartrelay.segment`: the phases of a run, or the changepoints of any series."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heartrelay.api.inputs import Run
+from heartrelay.reports import wording
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.segment.choosing import choose
@@ -23,12 +26,13 @@ from heartrelay_client.segment.value_input import load, looks_like_heart_rate
 from heartrelay_client.segment.zones import Zones, check_max_hr
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.printout import Grid, Part
 from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class Segments(Tabular):
     """The chosen split, how it was chosen, and its phases."""
 
     changepoints: list[int]
@@ -48,9 +52,17 @@ class Segments:
     is_heart_rate: bool = field(repr=False)
     """Whether those values were taken for heart rates."""
 
+    def _columns(self) -> Columns:
+        return columns_of(self.phases)
+
+    def _parts(self) -> Iterable[Part]:
+        zones = wording.time_in_zones(self.time_in_zones_s) if self.time_in_zones_s else ""
+        phases = Grid.of(wording.phase_columns(self))._replace(labels=0)
+        return self.explanation, phases, zones
+
 
 def segment(
-    source: PathLike | Recording | ArrayLike,
+    source: Run | ArrayLike,
     *,
     penalty: float | None = None,
     penalty_range: tuple[float, float] | None = None,

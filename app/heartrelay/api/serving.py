@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack, overload
@@ -22,6 +23,7 @@ from heartrelay_shared.analysis.disclosure import SMALLEST_CELL
 from heartrelay_shared.analysis.spec import AnalysisSpec
 from heartrelay_shared.analysis.variables import SITE
 from heartrelay_shared.basics.arguments import require_seconds, require_whole
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
@@ -42,8 +44,8 @@ def serve(  # type: ignore[misc]
     standing: bool = False,
     stop: threading.Event | None = None,
     listen: str | None = None,
-    wait_s: float | None = None,
-    timeout_s: float = Patience.timeout_s,
+    wait_s: float | timedelta | None = None,
+    timeout_s: float | timedelta = Patience.timeout_s,
     attempts: int = Patience.attempts,
     quorum: int | None = None,
     analyze: str | None = None,
@@ -81,13 +83,13 @@ def serve(  # type: ignore[misc]
     ('ana',)
     """
     require_whole("devices", devices, 1)
-    require_seconds("wait", wait_s)
+    require_seconds("wait", wait := in_seconds(wait_s))
     if out is not None:
         require_writable(Path(out))
     with opened_store(Path(study)) as store:
         chosen, stated = training_to_serve(store, **training), statement_of(store).plan
     fewest = quorum if quorum is not None else math.ceil(devices / 2) if standing else 1
-    patience = Patience(timeout_s=timeout_s, attempts=attempts, quorum=fewest)
+    patience = Patience(timeout_s=in_seconds(timeout_s), attempts=attempts, quorum=fewest)
     bound = None if listen is None else Address.parse(listen)
     if plan := _analysis_to_serve(stated, analyze, categories, sport, training):
         require_whole("min_cell", min_cell, SMALLEST_CELL)
@@ -104,14 +106,14 @@ def serve(  # type: ignore[misc]
             quorum=quorum,
             progress=progress,
             publish=partial(_published, analyze, out),
-        ).host(devices, bound, wait_s)
+        ).host(devices, bound, wait)
     if standing and chosen.guarantee:
         raise InputError("a standing study cannot have an epsilon: each refit would spend it again")
     if standing:
         from heartrelay_server.study.standing.charter import Charter
         from heartrelay_server.study.standing.hosting import stand
 
-        phase_s = PHASE_WAIT_S if wait_s is None else wait_s
+        phase_s = PHASE_WAIT_S if wait is None else wait
         charter = Charter(Path(study), chosen, devices, patience, phase_s)
         return stand(charter, partial(_keep_current, out), stop or threading.Event(), bound)
     coordinator = Coordinator(
@@ -120,9 +122,7 @@ def serve(  # type: ignore[misc]
         publish=None if out is None else partial(write_outputs, out=Path(out)),
         progress=progress,
     )
-    return host(
-        Path(study), coordinator, devices=devices, listen=bound, wait_s=wait_s, quorum=quorum
-    )
+    return host(Path(study), coordinator, devices=devices, listen=bound, wait_s=wait, quorum=quorum)
 
 
 def _analysis_to_serve(

@@ -1,29 +1,34 @@
 """`simulate`: train on a whole fleet from one machine."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
+from heartrelay.api.inputs import Fleet, people_from
 from heartrelay.reports.outputs import require_writable, write_outputs
 from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.owner import Owner
-from heartrelay.simulation.people import SYNTHETIC_LABEL, people_in, people_of
+from heartrelay.simulation.people import SYNTHETIC_LABEL, InMemory, people_in
 from heartrelay.simulation.summaries import summarised
 from heartrelay.simulation.timetable import timetable_for
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Source
+from heartrelay_client.data.runs import for_model
 from heartrelay_client.device.allowed_models import own_columns
 from heartrelay_client.device.policy import Policy
+from heartrelay_client.readers.frames import is_readable
 from heartrelay_client.recordings.read_options import ReadOptions
-from heartrelay_client.recordings.recording import Recording
 from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_server.training.result import Result, Timetable
 from heartrelay_shared.basics.arguments import require_choice, require_share
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
+from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.training import Engine, Training, TrainingOptions
 
 if TYPE_CHECKING:
@@ -35,14 +40,14 @@ class SimulateOptions(TrainingOptions, ReadOptions, total=False):
 
 
 def simulate(
-    fleet: "PathLike | Mapping[str, Sequence[Recording]] | SyntheticFleet",
+    fleet: "Fleet | SyntheticFleet",
     *,
     out: PathLike | None = None,
     policy: Policy | None = None,
     dropout: float = 0.0,
     availability: float | PathLike | None = None,
     devices: int | None = None,
-    wait_s: float | None = None,
+    wait_s: float | timedelta | None = None,
     engine: Engine = "in-process",
     ray_address: str | None = None,
     progress: Progress = silent,
@@ -68,8 +73,8 @@ def simulate(
     require_choice("engine", engine, Engine)
     if out is not None:
         require_writable(Path(out))
-    sources, synthetic = _sources(fleet, reading)
-    days = timetable_for(availability, list(sources), devices, wait_s, training.seed)
+    sources, synthetic = _sources(fleet, reading, training.specification)
+    days = timetable_for(availability, list(sources), devices, in_seconds(wait_s), training.seed)
     noise_seed = given.get("seed")
     coordinator = Coordinator(
         training=training,
@@ -78,7 +83,7 @@ def simulate(
         is_seeded=noise_seed is not None,
         publish=None if out is None else partial(_publish, days, Path(out)),
     )
-    keeps_models = out is not None and isinstance(fleet, str | os.PathLike | Mapping)
+    keeps_models = out is not None and (isinstance(fleet, Mapping) or is_readable(fleet))
     # Whoever simulates owns the files, and has chosen the columns that the model reads.
     policy = replace(policy or Policy(), columns=own_columns(training.specification))
     owner = Owner(policy, Path(out).absolute() if out and keeps_models else None, noise_seed)
@@ -98,17 +103,16 @@ def _publish(days: Timetable | None, out: Path, result: Result) -> None:
 
 
 def _sources(
-    fleet: "PathLike | Mapping[str, Sequence[Recording]] | SyntheticFleet", reading: ReadOptions
+    fleet: "Fleet | SyntheticFleet", reading: ReadOptions, spec: ModelSpec
 ) -> tuple[Mapping[str, Source], bool]:
     """Each person's source by name, and whether the fleet is synthetic."""
     if isinstance(fleet, str | os.PathLike):
         cache = Cache()
         cache.prune()
         return people_in(Path(fleet), cache, reading), (Path(fleet) / SYNTHETIC_LABEL).is_file()
-    if isinstance(fleet, Mapping):
-        return people_of(fleet), False
-    from heartrelay.simulation.synthetic.fleet import SyntheticPerson  # loads scipy.signal
+    from heartrelay.simulation.synthetic.fleet import SyntheticFleet, SyntheticPerson  # loads SciPy
 
-    return {
-        fleet.name(person): SyntheticPerson(fleet, person) for person in range(fleet.people)
-    }, True
+    if isinstance(fleet, SyntheticFleet):
+        return {fleet.name(n): SyntheticPerson(fleet, n) for n in range(fleet.people)}, True
+    people = people_from(fleet, for_model(reading, spec))
+    return {name: InMemory(runs) for name, runs in people.items()}, False

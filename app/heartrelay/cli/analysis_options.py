@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay.reports import analysis_wording as words
+from heartrelay_server.analysis import wording as words
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.progress import log
 

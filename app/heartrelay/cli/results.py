@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from heartrelay.cli.terminal import show, show_json, show_table
-from heartrelay.reports import wording
+from heartrelay_server.training import wording
 
 if TYPE_CHECKING:
     from heartrelay_server.training.result import Result, Timetable

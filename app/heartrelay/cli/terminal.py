@@ -10,13 +10,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from heartrelay.cli.notices import Notices
+from heartrelay_shared.basics.printout import printable
 from heartrelay_shared.basics.progress import Progress, log, silent
 
 
 def show(text: str) -> None:
     """Print a line of the result."""
     _notices().flush()
-    print(_printable(text), flush=True)
+    print(printable(text), flush=True)
 
 
 def show_error(text: str) -> None:
@@ -42,7 +43,7 @@ def show_table(
     for index, name in enumerate(header):
         table.add_column(name, justify="right" if index else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(_printable(str(cell)) for cell in row))
+        table.add_row(*(printable(str(cell)) for cell in row))
     _notices().flush()
     if title:
         show(title)
@@ -96,12 +97,7 @@ def _notices() -> Notices:
 
 def _remark(text: str) -> None:
     """Looks stderr up at each line, since the progress bar replaces it while it runs."""
-    print(_printable(text), file=sys.stderr, flush=True)
-
-
-def _printable(text: str) -> str:
-    """A file name must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def _plain(value: Any) -> Any:

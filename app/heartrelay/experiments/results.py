@@ -1,8 +1,13 @@
 """What `evaluate` returns."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
+
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 
 EXPERIMENTS = ("balanced", "imbalanced")
 METHODS = {
@@ -73,7 +78,7 @@ class LagChoice:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(Tabular):
     people: int
     runs: int
     repeats: int
@@ -94,6 +99,18 @@ class Evaluation:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self, dict_factory=lambda items: {k: _known(v) for k, v in items})
+
+    def _columns(self) -> Columns:
+        return columns_of(self.scores)
+
+    def _parts(self) -> Iterable[Part]:
+        size = f"{self.people} people, in {counted(self.repeats, 'repeat')}"
+        yield f"ARX({self.p}, {self.q}) on {size}. Mean squared error in bpm², by person:"
+        table: dict[tuple[str, str], dict[str, Any]] = {}
+        for each in (score for score in self.scores if score.by == "person"):
+            labels = {"experiment": each.experiment, "method": METHODS[each.method]}
+            table.setdefault((each.experiment, each.method), labels)[each.rows] = each.mean
+        yield from (Grid.of(columns_of(rows)) for rows in (table.values(), self.findings))
 
 
 def _known(value: object) -> object:

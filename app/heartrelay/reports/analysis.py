@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-from heartrelay.reports import analysis_wording as words
 from heartrelay.reports.forest import forest_plot, standalone
 from heartrelay.reports.markup import (
     Html,
@@ -17,6 +16,7 @@ from heartrelay.reports.markup import (
     write_page,
 )
 from heartrelay.reports.tables import write_rows
+from heartrelay_server.analysis import wording as words
 from heartrelay_server.analysis.result import Analysis
 from heartrelay_shared.analysis.spec import INTERCEPT
 from heartrelay_shared.basics.files import write_atomically

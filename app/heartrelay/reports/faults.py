@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from heartrelay.reports.wording import clock
 from heartrelay_client.clean.faults import DOUBTFUL, FaultyStretch
+from heartrelay_shared.basics.durations import clock
 
 FAULT_COLUMNS = ("looks like", "from", "to", "readings", "off by (bpm)")
 DOUBTFUL_MEANS = (

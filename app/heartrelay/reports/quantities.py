@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from heartrelay.reports.analysis_wording import beside
 from heartrelay.reports.markup import Html, note, section, table
-from heartrelay.reports.wording import clock
 from heartrelay_client.forecast.forecasts import dynamics_of
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
+from heartrelay_server.analysis.wording import beside
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.durations import clock
 from heartrelay_shared.model.channels import SPEED
 from heartrelay_shared.model.operators import CLIMB
 from heartrelay_shared.model.spec import ModelSpec

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from numbers import Real
 
-from heartrelay.reports.wording import clock
+from heartrelay_shared.basics.durations import clock, in_seconds
 from heartrelay_shared.basics.errors import InputError
 
 MILE_M = 1609.344
@@ -34,8 +34,8 @@ class Units:
 
 
 def seconds_in(name: str, duration: object) -> float:
-    """From a number of seconds, or from text such as "5:30" and "1:45:00"."""
-    seconds = 0.0
+    """From a number of seconds, a time delta, or from text such as "5:30" and "1:45:00"."""
+    seconds, duration = 0.0, in_seconds(duration)
     if isinstance(duration, Real):
         seconds = float(duration)
     elif re.fullmatch(r"\d{1,4}(:[0-5]\d){1,2}(\.\d+)?", text := str(duration).strip()):

@@ -1,6 +1,6 @@
 """Who is in a fleet, and where each one's runs are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -53,12 +53,3 @@ class InMemory:
         runs, left_out = usable_runs(numbered(self.recordings), specification)
         summary = summarise(runs, specification, holdout, None)
         return replace(summary, notices=(*left_out, *summary.notices))
-
-
-def people_of(fleet: Mapping[str, Sequence[Recording]]) -> dict[str, InMemory]:
-    if not fleet:
-        raise InputError("the fleet has no people")
-    for name, runs in fleet.items():
-        if not isinstance(runs, Sequence) or not all(isinstance(run, Recording) for run in runs):
-            raise InputError(f"the runs of {name} must be a list of Recording")
-    return {str(name): InMemory(runs) for name, runs in fleet.items()}

@@ -17,9 +17,12 @@ from heartrelay_client.analysis.rows import OwnRows, own_rows
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
 from heartrelay_client.readers.folders import is_litter, natural_order
+from heartrelay_client.readers.frames import is_frame, named_columns
+from heartrelay_client.recordings.columns import cells_of
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.analysis.spec import AnalysisSpec
 from heartrelay_shared.analysis.variables import PERSON, SITE, level_key
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.progress import Progress
 
@@ -51,7 +54,9 @@ def rows_of_table(table: Any, spec: AnalysisSpec) -> list[OwnRows]:
     """Of a mapping of columns, a data frame, or a list of rows, with a column `person`."""
     if isinstance(table, Sequence) and table and isinstance(table[0], Mapping):
         table = {name: [row.get(name) for row in table] for name in table[0]}
-    titles = list(table if isinstance(table, Mapping) else getattr(table, "columns", ()))
+    elif is_frame(table):
+        table = dict(named_columns(table))
+    titles = list(table) if isinstance(table, Mapping) else []
     if PERSON not in titles:
         raise InputError(f"give a fleet's folder, or a table with a column {PERSON!r}")
     columns = {c: _cells(c, table[c]) for c in {PERSON, SITE, *spec.reads} if c in titles}
@@ -99,8 +104,8 @@ def _no_such(column: str, people: Sequence[OwnRows]) -> str:
 
 
 def _cells(name: str, column: Any) -> Cells:
-    values = column.to_list() if hasattr(column, "to_list") else list(column)
-    text = ["" if str(v) in ("None", "nan", "<NA>", "NaT") else str(v).strip() for v in values]
+    values = [in_seconds(cell) for cell in cells_of(column)]
+    text = ["" if value is None else str(value).strip() for value in values]
     try:
         numbers = np.array(
             [v if t else np.nan for v, t in zip(values, text, strict=True)], np.float64

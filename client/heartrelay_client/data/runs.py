@@ -12,6 +12,7 @@ import numpy as np
 from heartrelay_client.data.cache import Cache, CacheEntry, code_version, key_of
 from heartrelay_client.data.suitability import ignored_effort, lacking, other_sport
 from heartrelay_client.readers import read_recordings, select_runs
+from heartrelay_client.readers.frames import FRAME
 from heartrelay_client.readers.strava import listed_sport
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording, is_plausible
@@ -93,9 +94,11 @@ def usable_runs(
 
 
 def numbered(recordings: Sequence[Recording]) -> list[Recording]:
-    """Name those that came from arrays by their place, which also keeps their order."""
+    """Name those that came from arrays or frames by their place, which also keeps their order."""
     return [
-        replace(run, source=f"run {number}") if run.source == Recording.source else run
+        replace(run, source=f"run {number}")
+        if run.source.startswith((Recording.source, FRAME))
+        else run
         for number, run in enumerate(recordings, 1)
     ]
 

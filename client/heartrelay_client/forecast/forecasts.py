@@ -15,6 +15,9 @@ from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, is_p
 from heartrelay_client.recordings.series import Series
 from heartrelay_client.recordings.spikes import without_spikes
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Part
+from heartrelay_shared.basics.tabular import Columns, Tabular
 from heartrelay_shared.model.spec import ModelSpec
 from heartrelay_shared.model.trained import Model
 from heartrelay_shared.queries.scores import ErrorSums
@@ -30,7 +33,7 @@ class Accuracy(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Forecast(Tabular):
     """A row a second, stamped with the time predicted. The band holds 95% of readings."""
 
     elapsed_s: Floats
@@ -42,6 +45,7 @@ class Forecast:
 
     @classmethod
     def of(cls, series: Series, band: Band) -> Self:
+        """For heartrelay's own use."""
         centre = np.clip(band.centre, LOWEST_BPM, HIGHEST_BPM)
         lower = np.maximum(centre - band.half_width, 0)
         upper = np.minimum(centre + band.half_width, HIGHEST_BOUND_BPM)
@@ -56,6 +60,18 @@ class Forecast:
         inside = (actual >= self.lower_bpm) & (actual <= self.upper_bpm)
         misses = np.abs(actual - self.predicted_bpm)
         return Accuracy(float(misses[scored].mean()), float(inside[scored].mean()))
+
+    def _columns(self) -> Columns:
+        return dict(vars(self))
+
+    def _parts(self) -> Iterable[Part]:
+        yield f"A forecast of {counted(len(self.elapsed_s), 'second')}, with its 95% band."
+        if accuracy := self.accuracy():
+            yield (
+                f"Mean absolute error against the readings: {accuracy.mean_absolute_error_bpm:.2f} "
+                f"bpm, with {accuracy.coverage:.0%} of them inside the band."
+            )
+        yield self._grid()
 
 
 def dynamics_of(spec: ModelSpec) -> Dynamics:

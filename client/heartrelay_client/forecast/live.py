@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from heartrelay_client.forecast.dynamics import Planned
 from heartrelay_client.forecast.forecasts import HIGHEST_BOUND_BPM, dynamics_for
 from heartrelay_client.forecast.sensors import Sensors
+from heartrelay_client.recordings.columns import seconds_from
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S, REMEMBERED_GAPS, is_pause
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
+from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.model.channels import BUILT_IN
 from heartrelay_shared.model.operators import CLIMB
@@ -38,13 +41,14 @@ class LiveForecaster:
         names = (*BUILT_IN, *spec.reads, CLIMB, *(channel.name for channel in spec.channels))
         self._keywords = {*names, *(_PLANNED + name for name in names)}
         self._time_s = self._second = -math.inf
+        self._start: datetime | None = None
         self._gaps_s: deque[float] = deque(maxlen=REMEMBERED_GAPS)
         # A second may have several readings, and each redoes it from how things stood before.
         self._state = self._state_before = self._stream.start()
 
     def update(
         self,
-        elapsed_s: float,
+        elapsed_s: float | timedelta | datetime,
         heart_rate_bpm: float | None,
         speed_mps: float | None = None,
         altitude_m: float | None = None,
@@ -68,7 +72,7 @@ class LiveForecaster:
         """
         plan = self._plan(others) if others else ()
         try:
-            time_s = float(elapsed_s)
+            time_s = elapsed_s if type(elapsed_s) is float else self._seconds(elapsed_s)
             bpm = math.nan if heart_rate_bpm is None else float(heart_rate_bpm)
             speed = math.nan if speed_mps is None else float(speed_mps)
             altitude = math.nan if altitude_m is None else float(altitude_m)
@@ -98,6 +102,18 @@ class LiveForecaster:
             0.0 if lower < 0 else lower,
             HIGHEST_BOUND_BPM if upper > HIGHEST_BOUND_BPM else upper,
         )
+
+    def _seconds(self, time: Any) -> float:
+        """Timestamps count from the first."""
+        if type(time) is int:
+            return float(time)
+        if isinstance(time, np.datetime64):
+            time = time.astype("datetime64[us]").item()
+        if not isinstance(time, datetime):
+            return float(in_seconds(time))
+        if self._start is None and time == time:  # which pandas' missing time is not
+            self._start = time
+        return seconds_from(self._start or time, time)
 
     def _move_to(self, second: int) -> None:
         """Pass the seconds before this one, which have no reading."""

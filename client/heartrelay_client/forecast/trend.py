@@ -1,5 +1,6 @@
 """Fitness over time: the heart rate that each run implies at one steady effort on the flat."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -9,6 +10,8 @@ from heartrelay_client.forecast.forecasts import dynamics_of
 from heartrelay_client.forecast.pacing.steady import USUAL_RUN_S, level_run, settled_mean
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.printout import Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_named
 from heartrelay_shared.model.trained import Model
 
 FEWEST_RUNS, USUAL_RUNS, MOST_RUNS = 5, 20, 1000
@@ -18,7 +21,7 @@ _WANDERING = np.array([0, 0.3, 1, 3, 10, 30, 100])
 
 
 @dataclass(frozen=True, eq=False)
-class Trend:
+class Trend(Tabular):
     """A row for each run, oldest first."""
 
     effort: float
@@ -41,6 +44,14 @@ class Trend:
     def has_changed(self) -> bool:
         """Whether the change's 95% interval leaves out zero."""
         return not self.change_interval_bpm[0] <= 0 <= self.change_interval_bpm[1]
+
+    def _columns(self) -> Columns:
+        return columns_named(self, "day run_bpm trend_bpm lower_bpm upper_bpm")
+
+    def _parts(self) -> Iterable[Part]:
+        low, high = self.change_interval_bpm
+        change = f"changed by {self.change_bpm:+.1f} bpm (95% interval {low:+.1f} to {high:+.1f})"
+        return f"Over {len(self.day)} runs, heart rate at the usual effort {change}.", self._grid()
 
 
 def trend_of(model: Model) -> Trend:

@@ -1,9 +1,8 @@
 """Finding what to fit in a file, a recording or an array."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike
 from heartrelay_client.noise.fitting import ParameterEstimate
 from heartrelay_client.noise.signals import Parameter, SignalFunction
 from heartrelay_client.readers import read_column, read_recording
+from heartrelay_client.readers.frames import Readable, is_readable, name_of
+from heartrelay_client.recordings.columns import float_column, time_column, times_in_index
 from heartrelay_client.recordings.read_options import ReadOptions
-from heartrelay_client.recordings.recording import Recording, float_column, is_plausible
+from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.recordings.series import FASTEST_MPS
 from heartrelay_shared.basics.arrays import Floats, Ints
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 
 FEWEST_VALUES = 10
 SIZES = (1e-100, 1e100)
@@ -39,31 +39,36 @@ class Observations:
 
 
 def load(
-    source: PathLike | Recording | ArrayLike,
+    source: Readable | Recording | ArrayLike,
     elapsed_s: ArrayLike | None,
     column: str | None,
     **reading: Unpack[ReadOptions],
 ) -> Observations:
-    if not isinstance(source, str | os.PathLike | Recording):
-        if column is not None:
-            raise InputError(f"an array has no column {column!r}")
-        times = None if elapsed_s is None else float_column("elapsed_s", elapsed_s)
-        return _observed(times, float_column("the values", source), "the given values")
-    if elapsed_s is not None:
-        raise InputError("elapsed_s goes with bare values; a recording has its own times")
+    if isinstance(source, Recording) or is_readable(source):
+        if elapsed_s is not None:
+            raise InputError("elapsed_s goes with bare values; a recording has its own times")
+        return _in_run(source, column, reading)
+    if column is not None:
+        raise InputError(f"an array has no column {column!r}")
+    given = times_in_index(source) if elapsed_s is None else elapsed_s
+    times = None if given is None else time_column("elapsed_s", given)
+    return _observed(times, float_column("the values", cast(ArrayLike, source)), "the given values")
+
+
+def _in_run(source: Readable | Recording, column: str | None, reading: ReadOptions) -> Observations:
     if isinstance(source, Recording):
         if column is not None:
             raise InputError("column goes with a table's file; a recording's heart rate is fitted")
         return _heart_rates(source)
     if found := read_column(source, column or "residual", **reading):
-        return _observed(*found, str(source))
+        return _observed(*found, name_of(source))
     if column is not None:
-        raise InputError(f"{source}: is not a table with a column {column!r}")
+        raise InputError(f"{name_of(source)}: is not a table with a column {column!r}")
     try:
         run = read_recording(source, **reading)
     except InputError:
         if found := read_column(source, None, **reading):
-            return _observed(*found, str(source))
+            return _observed(*found, name_of(source))
         raise
     return _heart_rates(run)
 

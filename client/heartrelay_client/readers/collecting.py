@@ -1,5 +1,6 @@
 """Collecting the recordings in a file, archive or folder."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,14 @@ from heartrelay_client.readers.archives import Archive, open_archive
 from heartrelay_client.readers.draft import Draft, finish
 from heartrelay_client.readers.folders import files_in, is_covariates
 from heartrelay_client.readers.formats import kind_of, read_drafts, sheet_drafts, tables_in
+from heartrelay_client.readers.frames import (
+    FRAME,
+    Frame,
+    Readable,
+    is_frame,
+    name_of,
+    table_of_frame,
+)
 from heartrelay_client.readers.opening import OpenFile, open_file
 from heartrelay_client.readers.problems import (
     NotARecordingError,
@@ -25,13 +34,12 @@ from heartrelay_client.readers.strava import (
     stem_of,
     take_listed_sport,
 )
-from heartrelay_client.readers.tables.recordings import column_of
+from heartrelay_client.readers.tables.recordings import column_of, drafts_of
 from heartrelay_client.readers.tables.spreadsheets import is_workbook, sheets_of
 from heartrelay_client.recordings.read_options import ReadOptions, check_options
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.basics.progress import log
 
@@ -50,17 +58,19 @@ class Collection:
     """Each file of a folder or archive that gave no recording, and why."""
 
 
-def read_recordings(path: PathLike, **options: Unpack[ReadOptions]) -> list[Recording]:
-    """Every recording in a file, archive or folder: at least one, else InputError.
+def read_recordings(path: Readable, **options: Unpack[ReadOptions]) -> list[Recording]:
+    """Every recording in a file, archive, folder or frame: at least one, else InputError.
 
     The option `person` keeps that person's. Nothing is logged: each has its own warnings.
     """
     return collect(path, options).recordings
 
 
-def collect(path: PathLike, options: ReadOptions) -> Collection:
+def collect(path: Readable, options: ReadOptions) -> Collection:
     check_options(options)
-    if Path(path).is_dir():
+    if not isinstance(path, str | os.PathLike):
+        collection = _read_frame(path, options)
+    elif Path(path).is_dir():
         collection = _read_many(str(path), map(_on_disk, files_in(path)), options)
     else:
         collection = _read_one(_on_disk(Path(path))._replace(name=str(path)), options)
@@ -69,12 +79,12 @@ def collect(path: PathLike, options: ReadOptions) -> Collection:
     kept = [each for each in found if person is None or each.person in (None, str(person))]
     if not kept:
         people = list(dict.fromkeys(each.person for each in found if each.person))
-        raise InputError(f"{path}: has no person {person!r}, only {listed(people)}")
+        raise InputError(f"{name_of(path)}: has no person {person!r}, only {listed(people)}")
     return replace(collection, recordings=kept)
 
 
 def read_column(
-    path: PathLike, name: str | None, **options: Unpack[ReadOptions]
+    path: Readable, name: str | None, **options: Unpack[ReadOptions]
 ) -> tuple[Floats | None, Floats] | None:
     """The times, if any, and values of a table's column, with its zeros and negatives.
 
@@ -82,6 +92,10 @@ def read_column(
     column, or the file is no table. Logs the table's warnings.
     """
     check_options(options)
+    if not isinstance(path, str | os.PathLike):
+        with named(FRAME):
+            table, options = table_of_frame(path, options)
+            return column_of(table, name, options)
     if Path(path).is_dir():
         return None
     with named(str(path)), open_file(Path(path)) as source:
@@ -91,6 +105,15 @@ def read_column(
                     log.warning("%s: %s", path, warning)
                 return column
     return None
+
+
+def _read_frame(frame: Frame, options: ReadOptions) -> Collection:
+    if not is_frame(frame):
+        kind = type(frame).__name__
+        raise InputError(f"a run must be a file's path, a Recording or a data frame, not {kind}")
+    with named(FRAME):
+        drafts = drafts_of(*table_of_frame(frame, options), "data frame")
+        return Collection([finish(drafts[0], FRAME)]) if len(drafts) == 1 else _parts(drafts, FRAME)
 
 
 def _on_disk(path: Path) -> _File:

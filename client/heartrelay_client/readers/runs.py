@@ -9,17 +9,17 @@ from heartrelay_client.readers.collecting import read_recordings
 from heartrelay_client.readers.draft import seconds_of
 from heartrelay_client.readers.duplicates import find_copies, other_sport_of
 from heartrelay_client.readers.folders import natural_order
+from heartrelay_client.readers.frames import Readable, name_of
 from heartrelay_client.readers.problems import listed
 from heartrelay_client.readers.sports import DAILY_LIFE, RUNNING
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.basics.progress import log
 
 
-def read_recording(source: PathLike | Recording, **options: Unpack[ReadOptions]) -> Recording:
+def read_recording(source: Readable | Recording, **options: Unpack[ReadOptions]) -> Recording:
     """The one recording that a single-recording command works on. Logs its warnings.
 
     Of several, that is number `pick`, else the run with the most readings.
@@ -32,7 +32,8 @@ def read_recording(source: PathLike | Recording, **options: Unpack[ReadOptions])
         chosen = picked(found, pick, source)
     elif len(people) > 1:
         raise InputError(
-            f"{source}: holds {len(people)} people: {listed(people)}. Choose one with --person"
+            f"{name_of(source)}: holds {len(people)} people: {listed(people)}. "
+            "Choose one with --person"
         )
     else:
         chosen = max(found, key=_interest)
@@ -40,7 +41,7 @@ def read_recording(source: PathLike | Recording, **options: Unpack[ReadOptions])
             log.warning(
                 "%s: holds %d recordings; using number %d%s. `heartrelay inspect` lists them, "
                 "and --pick chooses another",
-                source,
+                name_of(source),
                 len(found),
                 found.index(chosen) + 1,
                 f" ({chosen.sport})" if chosen.sport else "",
@@ -50,11 +51,11 @@ def read_recording(source: PathLike | Recording, **options: Unpack[ReadOptions])
     return chosen
 
 
-def picked(recordings: list[Recording], number: int, source: PathLike) -> Recording:
+def picked(recordings: list[Recording], number: int, source: Readable) -> Recording:
     """The recording with this number, counting from 1."""
     if not 1 <= number <= len(recordings):
         holds = counted(len(recordings), "recording")
-        raise InputError(f"{source}: holds {holds}, so --pick cannot be {number}")
+        raise InputError(f"{name_of(source)}: holds {holds}, so --pick cannot be {number}")
     return recordings[number - 1]
 
 

@@ -1,6 +1,6 @@
 """One recording, whatever file it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Self
@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heartrelay_client.recordings.columns import first_timestamp, float_column, time_column
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Part
+from heartrelay_shared.basics.tabular import Columns, Tabular
 from heartrelay_shared.model.channels import BUILT_IN, HEART_RATE, Channel
 
 LOWEST_BPM, HIGHEST_BPM = HEART_RATE.lowest, HEART_RATE.highest
@@ -18,7 +22,7 @@ _FIELDS = ("heart_rate_bpm", "speed_mps", "altitude_m", "distance_m", "confidenc
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Recording(Tabular):
     """Readings as measured, in the file's order: times may repeat or step back.
 
     Every column has one value for each entry of `elapsed_s`. NaN marks a missing value, and a
@@ -109,7 +113,9 @@ class Recording:
         for channel, data in (channels or {}).items():
             given[(channel if isinstance(channel, Channel) else Channel(channel)).name] = data
         columns = {
-            name: float_column(name, data) for name, data in given.items() if data is not None
+            name: (time_column if name == "elapsed_s" else float_column)(name, data)
+            for name, data in given.items()
+            if data is not None
         }
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) != 1:
@@ -122,7 +128,7 @@ class Recording:
         columns[HEART_RATE.name] = np.where(bpm > 0, bpm, np.nan)
         speed, altitude, trust = np.full((3, rows), np.nan)
         empty = cls(times, bpm, speed, altitude, trust, timed=elapsed_s is not None, sport=sport)
-        return empty.with_columns(columns)
+        return replace(empty, start=first_timestamp(elapsed_s)).with_columns(columns)
 
     @property
     def channels(self) -> dict[str, Floats]:
@@ -168,17 +174,16 @@ class Recording:
         order = np.lexsort((np.isnan(self.heart_rate_bpm), self.elapsed_s))
         return self.take(order[np.diff(self.elapsed_s[order], prepend=-np.inf) > 0])
 
+    def _columns(self) -> Columns:
+        trust = {} if np.isnan(self.confidence).all() else {"confidence": self.confidence}
+        return {"elapsed_s": self.elapsed_s, **self.channels, **trust, **self.auxiliary}
+
+    def _parts(self) -> Iterable[Part]:
+        start = self.start and f"from {self.start:%Y-%m-%d %H:%M}"
+        facts = filter(None, (self.person, self.sport, counted(len(self.elapsed_s), "row"), start))
+        return f"{self.source}: {', '.join(facts)}", self._grid(), *self.warnings
+
 
 def is_plausible(heart_rate_bpm: Floats) -> Mask:
     """Which readings a human heart could have given."""
     return HEART_RATE.is_valid(heart_rate_bpm)
-
-
-def float_column(name: str, data: ArrayLike) -> Floats:
-    try:
-        column = np.asarray(data, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from error
-    if column.ndim != 1:
-        raise InputError(f"{name} must be one column, but has shape {column.shape}")
-    return np.where(np.isfinite(column), column, np.nan)

@@ -1,35 +1,37 @@
 """Finding the values to segment in a file, a recording or an array."""
 
-import os
 from dataclasses import replace
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from heartrelay_client.readers import read_column, read_recording
+from heartrelay_client.readers.frames import Readable, is_readable, name_of
+from heartrelay_client.recordings.columns import float_column, times_in_index
 from heartrelay_client.recordings.read_options import ReadOptions
-from heartrelay_client.recordings.recording import Recording, float_column, is_plausible
+from heartrelay_client.recordings.recording import Recording, is_plausible
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
 
 _RECORDED = ("heart_rate_bpm", "speed_mps", "altitude_m")
 
 
 def load(
-    source: PathLike | Recording | ArrayLike, column: str | None, **reading: Unpack[ReadOptions]
+    source: Readable | Recording | ArrayLike, column: str | None, **reading: Unpack[ReadOptions]
 ) -> tuple[Recording, Floats]:
     """A recording, and the values to segment, one for each of its rows."""
     if isinstance(source, Recording):
         return _from_recording(source, column)
-    if isinstance(source, str | os.PathLike):
+    if is_readable(source):
         return _from_file(source, column, reading)
     if column is not None:
         raise InputError(f"an array has no column {column!r}")
-    values = float_column("the values", source)
-    return _around(values, None, "the given values", may_be_heart_rate=True), values
+    values = float_column("the values", cast(ArrayLike, source))
+    return _around(
+        values, times_in_index(source), "the given values", may_be_heart_rate=True
+    ), values
 
 
 def looks_like_heart_rate(values: Floats) -> bool:
@@ -54,7 +56,7 @@ def _from_recording(recording: Recording, column: str | None) -> tuple[Recording
 
 
 def _from_file(
-    path: PathLike, column: str | None, reading: ReadOptions
+    path: Readable, column: str | None, reading: ReadOptions
 ) -> tuple[Recording, Floats]:
     """A recording's column where that makes sense, and otherwise a table's column as it stands."""
     recording = None
@@ -76,11 +78,11 @@ def _from_file(
         if found is None:
             return recording, values
     times, values = found
-    return _around(values, times, str(path), may_be_heart_rate=column is None), values
+    return _around(values, times, name_of(path), may_be_heart_rate=column is None), values
 
 
 def _around(
-    values: Floats, times: Floats | None, source: str, *, may_be_heart_rate: bool
+    values: Floats, times: ArrayLike | None, source: str, *, may_be_heart_rate: bool
 ) -> Recording:
     is_heart_rate = may_be_heart_rate and looks_like_heart_rate(values)
     recording = Recording.from_arrays(

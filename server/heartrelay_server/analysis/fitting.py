@@ -7,12 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from heartrelay_server.analysis.groups import group_means, who_took_part
-from heartrelay_server.analysis.result import Analysis, Row
+from heartrelay_server.analysis.result import Analysis
 from heartrelay_shared.analysis.disclosure import COLLINEAR, cleared
 from heartrelay_shared.analysis.spec import AnalysisSpec
 from heartrelay_shared.analysis.variables import PERSON
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.errors import StudyError
+from heartrelay_shared.basics.tabular import Row, Rows
 from heartrelay_shared.inference.mixed import MixedFit
 from heartrelay_shared.inference.mixed_sums import Curve, MixedSums
 from heartrelay_shared.inference.reml import SINGULAR, Reml
@@ -59,13 +60,13 @@ def analysed(spec: AnalysisSpec, total: Callable[[AnalysisQuery], Floats], least
     return Analysis(
         formula=str(spec),
         outcome=str(spec.outcome),
-        effects=[
+        effects=Rows(
             {"term": names[n], **best.test(u)._asdict()} for n, u in zip(kept, units, strict=True)
-        ],
-        variances=variances,
-        correlations=correlations,
-        means=group_means(spec, best, counts, centres, gram[size:, size:], kept),
-        participants=who_took_part(spec, counts, least),
+        ),
+        variances=Rows(variances),
+        correlations=Rows(correlations),
+        means=Rows(group_means(spec, best, counts, centres, gram[size:, size:], kept)),
+        participants=Rows(who_took_part(spec, counts, least)),
         people=people,
         rows=rows,
         dropped_rows=counts.rows - rows,

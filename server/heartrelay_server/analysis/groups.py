@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from heartrelay_server.analysis.result import Row
 from heartrelay_shared.analysis.spec import AnalysisSpec
 from heartrelay_shared.analysis.variables import SITE, Variable
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.tabular import Row
 from heartrelay_shared.inference.reml import Reml
 from heartrelay_shared.queries.analysis import Counts
 

@@ -1,27 +1,31 @@
 """What an analysis ends with."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from heartrelay_server.analysis import wording
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Row, Rows, Tabular, columns_of
+
 FORMAT = 1
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Tabular):
     """A fitted linear mixed model. Each table is a list of rows, and each row a dictionary."""
 
     formula: str
     outcome: str
-    effects: list[Row]
+    effects: Rows
     """`term`, `estimate`, `standard_error`, `df`, the 95% `lower` and `upper`, and `p`."""
-    variances: list[Row]
+    variances: Rows
     """`group`, `term`, `variance` and `standard_deviation`."""
-    correlations: list[Row]
+    correlations: Rows
     """Between two random terms: `term`, `other`, `covariance` and `correlation`."""
-    means: list[Row]
+    means: Rows
     """For each `category` and `level`, the outcome that the model expects, with its interval."""
-    participants: list[Row]
+    participants: Rows
     """`people` by `site`, `category` and `level`. None is a count that is hidden."""
     people: int
     rows: int
@@ -74,6 +78,16 @@ class Analysis:
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **asdict(self), "notes": self.notes}
+
+    def _columns(self) -> Columns:
+        return columns_of(self.effects)
+
+    def _parts(self) -> Iterable[Part]:
+        yield wording.headline(self)
+        yield Grid(wording.EFFECT_COLUMNS, wording.effect_rows(self))
+        yield Grid(wording.MEAN_COLUMNS, wording.mean_rows(self.means))
+        yield Grid(wording.VARIANCE_COLUMNS, wording.variance_rows(self))
+        yield from (*wording.correlation_lines(self), *self.notes)
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.rows} rows of {self.people} people: {self.formula}>"

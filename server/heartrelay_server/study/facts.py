@@ -1,7 +1,12 @@
 """What `study status` tells."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
+
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 
 DeviceState = Literal["invited", "enrolled", "connected", "revoked"]
 
@@ -51,7 +56,7 @@ class ModelStatus:
 
 
 @dataclass(frozen=True)
-class StudyStatus:
+class StudyStatus(Tabular):
     address: str
     serving: bool
     devices: tuple[DeviceStatus, ...]
@@ -69,3 +74,15 @@ class StudyStatus:
     expires: str | None = None
     unreachable: str | None = None
     """Why no other machine can reach the running server, if that is so."""
+
+    def _columns(self) -> Columns:
+        return columns_of(vars(each) | {"people": len(each.people)} for each in self.devices)
+
+    def _parts(self) -> Iterable[Part]:
+        state = "is served" if self.serving else "is not being served"
+        yield f"{self.title or 'The study'} {state} at {self.address}."
+        if latest := self.training:
+            people = counted(latest.people, "person", "people")
+            yield f"Training {latest.number}, by {latest.method} on {people}: {latest.state}."
+        yield from (self.progress or "", self.unreachable or "", self._grid())
+        yield Grid.of(columns_of(self.models))

@@ -1,10 +1,14 @@
 """What a training ends with: only what the server may know, whether it was masked or open."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
+from heartrelay_server.training import wording
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Rows, Tabular
 from heartrelay_shared.inference.uncertainty import Uncertainty
 from heartrelay_shared.model.start import Start
 from heartrelay_shared.model.stored_spec import spec_from_json
@@ -32,7 +36,7 @@ class Timetable:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Tabular):
     model: Model
     training: Training
     people: tuple[str, ...]
@@ -63,9 +67,9 @@ class Result:
     timetable: Timetable | None = None
     """From a simulation with a pattern of availability."""
 
-    def population(self) -> list[dict[str, Any]]:
+    def population(self) -> Rows:
         """A row for each coefficient of the average person, with its 95% interval."""
-        rows = []
+        rows = Rows()
         parts = self.model.specification.regressions, self.model.posteriors, self.uncertainties
         for regression, prior, doubt in zip(*parts, strict=False):
             half = doubt.half_width(np.eye(regression.size))
@@ -115,6 +119,17 @@ class Result:
             "timetable": (days := document.get("timetable")) and Timetable(**days),
         }
         return cls(**values)
+
+    def _columns(self) -> Columns:
+        return {
+            each.name: [getattr(row, each.name) for row in self.errors] for each in fields(Errors)
+        }
+
+    def _parts(self) -> Iterable[Part]:
+        yield from (f"{wording.headline(self)} {wording.cost(self)}", self.privacy, *self.notes)
+        yield wording.scope_of_errors(self) if self.training.holdout else ""
+        yield Grid(wording.ERROR_COLUMNS, wording.error_rows(self))
+        yield Grid.of({"left out": list(self.left_out), "why": list(self.left_out.values())})
 
     def __repr__(self) -> str:
         return f"<Result of {self.rounds} rounds: {self.model}, {len(self.left_out)} left out>"

@@ -1,11 +1,17 @@
 """A trained model, for everyone or for one person."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Self
+
+import numpy as np
 
 from heartrelay_shared.basics.arguments import require_choice, require_whole
 from heartrelay_shared.basics.files import PathLike, write_atomically
 from heartrelay_shared.basics.json_files import laid_out
+from heartrelay_shared.basics.plurals import counted
+from heartrelay_shared.basics.printout import Grid, Part
+from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 from heartrelay_shared.inference.nig import NIG
 from heartrelay_shared.model.history import History
 from heartrelay_shared.model.posteriors import (
@@ -24,7 +30,7 @@ FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Tabular):
     """Made by training, `personalize` or `load_model`.
 
     After empirical Bayes the posteriors describe a person of whom nothing is known yet.
@@ -43,6 +49,12 @@ class Model:
     def posterior(self) -> NIG:
         """The main regression's `mean`, `precision`, `shape` and `rate`."""
         return self.posteriors[0]
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """The main regression's, by the name of each term. The table has every regression's."""
+        names = self.specification.regressions[0].coefficients
+        return dict(zip(names, self.posterior.mean.tolist(), strict=True))
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON. A personal one is readable by its owner alone."""
@@ -80,6 +92,43 @@ class Model:
             None if personal is None else History.from_json(personal, regressions),
             {str(heading): str(text) for heading, text in document.get("card", {}).items()},
         )
+
+    def _columns(self) -> Columns:
+        rows = []
+        for regression, fit in zip(self.specification.regressions, self.posteriors, strict=True):
+            half = fit.half_width(fit.leverage(np.eye(regression.size)))
+            if self.method == "fedavg":  # which gives a point alone
+                half = np.full(regression.size, np.nan)
+            numbers = np.column_stack([fit.mean, fit.mean - half, fit.mean + half]).tolist()
+            rows += [
+                {
+                    "regression": regression.name,
+                    "term": term,
+                    "estimate": mean,
+                    "lower": low,
+                    "upper": high,
+                }
+                for term, (mean, low, high) in zip(regression.coefficients, numbers, strict=True)
+            ]
+        return columns_of(rows)
+
+    def _parts(self) -> Iterable[Part]:
+        kind, main = "synthetic " * self.synthetic, self.specification.regressions[0]
+        people = counted(self.people, f"{kind}person", f"{kind}people")
+        own = f", personal after {counted(len(self.history.runs), 'run')}" if self.history else ""
+        yield f"The {self.specification.model} model, by {self.method} from {people}{own}."
+        whose = "a new person's" if self.method == "eb" and not self.history else "the"
+        interval = f" The interval holds {whose} coefficient with a chance of 95%."
+        yield (
+            f"{main.name.capitalize()}, with noise of {self.posterior.noise_variance**0.5:.3g} bpm."
+            f"{interval * (self.method != 'fedavg')} Terms overlap, so read none by itself."
+        )
+        shown = {name: column[: main.size] for name, column in self._columns().items()}
+        del shown["regression"]
+        yield Grid.of(shown)
+        if others := [each.name for each in self.specification.regressions[1:]]:
+            yield f"The whole table also has the regressions {', '.join(others)}."
+        yield from (f"{heading}: {text}" for heading, text in self.card.items())
 
     def __repr__(self) -> str:
         personal = f", personal after {len(self.history.runs)} runs" if self.history else ""

@@ -9,8 +9,8 @@ from heartrelay.cli.options import AsJson, Miles, Plot
 from heartrelay.cli.reading_options import with_reading_options
 from heartrelay.cli.terminal import show, show_json, show_table
 from heartrelay.reports.units import Units
-from heartrelay.reports.wording import clock
 from heartrelay_client.recordings.read_options import ReadOptions
+from heartrelay_shared.basics.durations import clock
 from heartrelay_shared.basics.files import refuse_overwrite
 from heartrelay_shared.basics.progress import log
 

@@ -27,6 +27,7 @@ from heartrelay_client.data.suitability import other_sport
 from heartrelay_client.forecast.forecasts import Forecast
 from heartrelay_client.recordings.pauses import spans_of_pauses
 from heartrelay_client.recordings.recording import Recording, is_plausible
+from heartrelay_shared.basics.durations import clock
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.model.trained import Model
@@ -109,9 +110,7 @@ def _phases(segments: Segments, units: Units) -> Html:
         rows.append(
             (phase.start_s, phase.end_s - phase.start_s - paused_s, bpm, phase.zone or "", pace)
         )
-    cells = (
-        (wording.clock(at), wording.clock(length), *rest) for at, length, *rest in sorted(rows)
-    )
+    cells = ((clock(at), clock(length), *rest) for at, length, *rest in sorted(rows))
     return joined(
         [
             tag("p", wording.time_in_zones(segments.time_in_zones_s)),

@@ -9,11 +9,11 @@ from heartrelay.reports.personal.outing import Outing
 from heartrelay.reports.plots.colours import BLUE, ZONE_TINTS
 from heartrelay.reports.sketch import Axis, Sketch
 from heartrelay.reports.units import Units
-from heartrelay.reports.wording import clock
 from heartrelay_client.data.days import day_in_table
 from heartrelay_client.forecast.pacing.usual_effort import UsualEffort
 from heartrelay_client.segment.zones import ZONE_NAMES, Zones, zone_starts_bpm
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.durations import clock
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.model.history import days_on_one_clock
 from heartrelay_shared.model.trained import Model

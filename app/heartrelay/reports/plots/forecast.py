@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 
 from heartrelay.reports.plots.colours import BLUE, INK, SKY
 from heartrelay.reports.plots.style import CROWDED, new_figure
-from heartrelay.reports.wording import horizon_name
 from heartrelay_client.forecast.forecasts import Forecast
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.recording import is_plausible
+from heartrelay_server.training.wording import horizon_name
 from heartrelay_shared.basics.arrays import Floats
 
 

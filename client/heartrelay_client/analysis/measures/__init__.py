@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from heartrelay_client.analysis.measures.run import Run
+from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
 from heartrelay_client.data.runs import read_files
 from heartrelay_client.readers import files_in, select_runs
+from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.segment.zones import ZONE_NAMES
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.model.channels import BUILT_IN, POWER, SPEED
@@ -54,7 +56,6 @@ def measured_runs(
     files: Files, names: Sequence[str], sports: Sequence[str], max_hr: float | None = None
 ) -> tuple[list[MeasuredRun], list[str]]:
     """One person's recordings of these sports, oldest first, and a line for each left out."""
-    measures = {name: measure for name in names if (measure := measure_named(name))}
     files_of: dict[str, str] = {}
     recordings, notices = [], []
     for path in files_in(files.path):
@@ -62,14 +63,27 @@ def measured_runs(
         files_of |= {recording.source: path.name for recording in found}
         recordings += found
         notices += unreadable
+    rows, left_out = measured(recordings, names, sports, files.cache, max_hr)
+    return [row._replace(file=files_of[row.file]) for row in rows], notices + left_out
+
+
+def measured(
+    recordings: list[Recording],
+    names: Sequence[str],
+    sports: Sequence[str],
+    cache: Cache,
+    max_hr: float | None,
+) -> tuple[list[MeasuredRun], list[str]]:
+    """Likewise for recordings that have been read. Each row's `file` is its recording's source."""
+    measures = {name: measure for name in names if (measure := measure_named(name))}
     selected, left_out = select_runs(recordings, sports)
     rows = []
     for recording in selected:
-        run = Run(recording, files.cache, max_hr)
+        run = Run(recording, cache, max_hr)
         try:
             values = {name: float(measure(run)) for name, measure in measures.items()}
         except InputError as error:
             left_out.append(f"skipped {error}")
             values = dict.fromkeys(measures, np.nan)
-        rows.append(MeasuredRun(files_of[recording.source], recording.sport, values))
-    return rows, notices + left_out
+        rows.append(MeasuredRun(recording.source, recording.sport, values))
+    return rows, left_out

@@ -1,5 +1,6 @@
 """An effort for each stretch of a route, and the time and heart rate to expect."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,10 @@ from heartrelay_client.forecast.pacing.steady import (
 from heartrelay_client.forecast.pacing.usual_effort import HILL_POWER, UsualEffort
 from heartrelay_client.recordings.series import WARM_UP_S
 from heartrelay_shared.basics.arrays import Floats, Mask
+from heartrelay_shared.basics.durations import clock
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.printout import Part
+from heartrelay_shared.basics.tabular import Columns, Tabular
 from heartrelay_shared.model.channels import POWER
 from heartrelay_shared.model.trained import Model
 
@@ -30,7 +34,7 @@ RIDING_DOUBT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Splits:
+class Splits(Tabular):
     """A row for each stretch. Heart rates are means over it."""
 
     start_m: Floats
@@ -52,9 +56,11 @@ class Splits:
     def columns(self) -> dict[str, Floats]:
         return {name: column for name, column in vars(self).items() if column is not None}
 
+    _columns = columns
+
 
 @dataclass(frozen=True, eq=False)
-class Pacing:
+class Pacing(Tabular):
     target_bpm: float
     """The mean after the warm-up: as asked for, or as expected for a goal."""
     splits: Splits
@@ -69,6 +75,17 @@ class Pacing:
     finish_interval_s: tuple[float, float] | None
     """It holds 95% of the times that go with the target. None for a goal."""
     disclaimer: str = DISCLAIMER
+
+    def _columns(self) -> Columns:
+        return self.splits.columns()
+
+    def _parts(self) -> Iterable[Part]:
+        span = ""
+        if self.finish_interval_s:
+            span = " (95% interval {} to {})".format(*map(clock, self.finish_interval_s))
+        distance = f"{self.splits.end_m[-1] / 1000:.1f} km at {self.target_bpm:.0f} bpm"
+        yield f"{distance} takes {clock(self.finish_s)}{span}."
+        yield from (self._grid(), *self.warnings, self.disclaimer)
 
 
 class Pacer:

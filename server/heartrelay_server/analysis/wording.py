@@ -1,4 +1,4 @@
-"""An analysis in words and rows, the same for the terminal and for its report."""
+"""An analysis in words and rows, the same for the terminal, Jupyter and its report."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from heartrelay_shared.basics.plurals import counted
 
 if TYPE_CHECKING:
-    from heartrelay_server.analysis.result import Analysis, Row
+    from heartrelay_server.analysis.result import Analysis
+    from heartrelay_shared.basics.tabular import Row
 
 EFFECT_COLUMNS = ("term", "estimate", "95% interval", "SE", "df", "p")
 MEAN_COLUMNS = ("group", "mean", "95% interval")
