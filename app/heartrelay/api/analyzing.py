@@ -17,10 +17,12 @@ from heartrelay_server.analysis.result import Analysis
 from heartrelay_shared.analysis.disclosure import SMALLEST_CELL
 from heartrelay_shared.analysis.spec import AnalysisSpec
 from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, log, muted, silent
 
 
+@lists_options(ReadOptions)
 def analyze(
     fleet: PathLike | Any,
     formula: str,
@@ -45,17 +47,21 @@ def analyze(
         sport: Whose recordings are measured. It is running, or cycling for a measure of power.
         min_cell: A category with fewer people is refused. 1 allows anything.
         out: A folder for report.html, analysis.json and a CSV file for each table.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
         The `Analysis`, with its `effects`, `variances` and group `means`.
 
-    >>> import heartrelay
-    >>> rows = [
-    ...     {"person": p, "arm": "ab"[p % 2], "bpm": 150 - 5 * (p % 2) + p // 2 + run % 3}
-    ...     for p in range(10) for run in range(6)
-    ... ]
-    >>> round(heartrelay.analyze(rows, "bpm ~ arm + (1 | person)").effect("armb")["estimate"], 1)
-    -5.0
+    Examples:
+        >>> import heartrelay
+        >>> rows = [
+        ...     {"person": p, "arm": "ab"[p % 2], "bpm": 150 - 5 * (p % 2) + p // 2 + run % 3}
+        ...     for p in range(10) for run in range(6)
+        ... ]
+        >>> analysis = heartrelay.analyze(rows, "bpm ~ arm + (1 | person)")
+        >>> round(analysis.effect("armb")["estimate"], 1)
+        -5.0
     """
     require_whole("min_cell", min_cell, 1)
     if out is not None:

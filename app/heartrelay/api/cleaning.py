@@ -29,6 +29,7 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
 from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.plurals import counted
@@ -39,31 +40,50 @@ from heartrelay_shared.model.trained import Model
 
 @dataclass(frozen=True, eq=False)
 class Cleaning(Tabular):
-    """The result of `clean`. Its columns have a value for each row, in the recording's order."""
+    """The result of `clean`. Its table has a row for each of the recording's, in their order.
+
+    Attributes:
+        elapsed_s: Each row's time.
+        heart_rate_bpm: As measured. NaN where there was no reading.
+        clean_bpm: The estimate of the true heart rate, also where there was no reading.
+        lower_bpm: The lower end of the 95% interval of the true heart rate.
+        upper_bpm: Its upper end.
+        outlier_probability: That the reading is a fault of the sensor. NaN where there was no
+            reading.
+        noise_class: The reading's likeliest class, as an index of `noise_sd_bpm`. −1 where there
+            was none.
+        noise_sd_bpm: The noise of each quality cluster, cleanest first, and last that of the
+            outlier class.
+        parameters: What was learnt of the transform and the kernel.
+        log_evidence: Of the fitted process.
+        converged: Whether its fit settled.
+        warnings: What a reader of the result should know.
+        fault: What a rejected reading looks like, such as "low start", or "doubtful". Otherwise
+            empty.
+        expected_bpm: The response to effort, at the day's level. None where heart rate alone was
+            used.
+
+    Examples:
+        >>> import heartrelay
+        >>> cleaning = heartrelay.clean([120, 121, 121, 175, 122, 123, 123])
+        >>> cleaning.heart_rate_bpm[cleaning.rejected].tolist()
+        [175.0]
+    """
 
     elapsed_s: Floats
     heart_rate_bpm: Floats
-    """As measured. NaN where there was no reading."""
     clean_bpm: Floats
-    """The estimate of the true heart rate, also where there was no reading."""
     lower_bpm: Floats
     upper_bpm: Floats
-    """With `lower_bpm`, the 95% interval of the true heart rate."""
     outlier_probability: Floats
-    """That the reading is a fault of the sensor. NaN where there was no reading."""
     noise_class: Ints
-    """The reading's likeliest class, as an index of `noise_sd_bpm`. −1 where there was none."""
     noise_sd_bpm: Floats
-    """The noise of each quality cluster, cleanest first, and last that of the outlier class."""
     parameters: dict[str, float]
-    """What was learnt of the transform and the kernel."""
     log_evidence: float
     converged: bool
     warnings: tuple[str, ...]
     fault: Faults = field(default_factory=lambda: np.empty(0, np.str_))
-    """What a rejected reading looks like, such as "low start", or "doubtful". Otherwise empty."""
     expected_bpm: Floats | None = None
-    """The response to effort, at the day's level. None where heart rate alone was used."""
 
     @property
     def rejected(self) -> Mask:
@@ -90,6 +110,7 @@ class Cleaning(Tabular):
         return verdict, Grid.of(columns_of(self.stretches)), self._grid(), *self.warnings
 
 
+@lists_options(ReadOptions)
 def clean(
     source: Run | ArrayLike,
     *,
@@ -102,19 +123,24 @@ def clean(
     """Estimate the true heart rate, with its uncertainty, and judge each reading.
 
     Args:
-        source: A file, a recording, or heart rates in bpm with NaN for a missing one.
-        elapsed_s: The times of bare heart rates. By default they are a second apart.
+        source: A file, a `Recording` or a data frame, or heart rates in bpm with NaN for a missing
+            one.
+        elapsed_s: The times of bare heart rates, as seconds, time deltas or timestamps. By default
+            they are a pandas series' index of times, or else a second apart.
         daily: Whether to model a 24-hour rhythm. By default, a recording has one if it spans over
             12 hours and has no speeds.
-        model: Whose response to effort to expect, such as a personal model or its file. By
-            default, the population's for the recording's sport.
+        model: Whose response to effort to expect, such as a personal model or its file. By default,
+            the population's for the recording's sport.
         effort: False judges by heart rate alone, as is done anyway where there is no effort.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        The estimate, its band and a verdict for each row.
+        A `Cleaning`: the estimate, its band and a verdict for each row.
 
-    >>> clean([120, 121, 121, 175, 122, 123, 123]).stretches[0].kind
-    'spike'
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.clean([120, 121, 121, 175, 122, 123, 123]).stretches[0].kind
+        'spike'
     """
     fitted = None if model is None else model_from(model)
     if fitted and not effort:

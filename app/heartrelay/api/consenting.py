@@ -21,15 +21,33 @@ from heartrelay_shared.privacy.credentials import fingerprint
 
 @dataclass(frozen=True)
 class Terms:
+    """The result of `consent`: what a study says of itself, and what its owner has agreed to.
+
+    Attributes:
+        title: What the study calls itself.
+        contact: Whom to ask.
+        server: Its HOST:PORT.
+        approved: The plan that `join` takes part in. With none, that is the first which the server
+            runs.
+        pending: The plan that the study has asked for since, which waits for approval.
+        authority: The fingerprint of an authority apart from the server, if one has signed the
+            invitation.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+        >>> str(heartrelay.consent(f"{study}/ana.invite")).splitlines()[-1]
+        'It states no plan. To join is to agree to the first one that it runs.'
+    """
+
     title: str
     contact: str
     server: str
     approved: dict[str, str] | None
-    """The plan that `join` takes part in. With none, that is the first which the server runs."""
     pending: dict[str, str] | None
-    """The plan that the study has asked for since, which waits for approval."""
     authority: str | None = None
-    """The fingerprint of an authority apart from the server, if one has signed the invitation."""
 
     def __str__(self) -> str:
         lines = [f"Study: {self.title or 'untitled'}, at {self.server}"]
@@ -49,18 +67,24 @@ class Terms:
 
 
 def consent(invitation: PathLike, *, state: PathLike | None = None, approve: bool = False) -> Terms:
-    """What the study says of itself, the plan that is approved, and any that waits for approval.
+    """What a study says of itself, and the plan that is approved. Nothing is sent.
 
-    With `approve`, agree to the one that waits; a `join` that is running then goes on. `state` is
-    the folder that `join` was given, if any. Nothing is sent.
+    Args:
+        invitation: The file from `invite`.
+        state: The folder that `join` was given, if any.
+        approve: Agree to the plan that waits for approval. A `join` that is running then goes on.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443", title="Hills", method="relay")
-    >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
-    >>> terms = heartrelay.consent(f"{study}/ana.invite")
-    >>> terms.title, terms.approved["method"], terms.pending
-    ('Hills', 'relay', None)
+    Returns:
+        The `Terms`, which print as the owner should read them.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443", title="Hills", method="eb")
+        >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+        >>> terms = heartrelay.consent(f"{study}/ana.invite")
+        >>> terms.title, terms.approved["method"], terms.pending
+        ('Hills', 'eb', None)
     """
     invited = load_invitation(invitation)
     given = Consent(state_folder(invitation, state), invited.statement.plan)
@@ -87,25 +111,36 @@ def leave(
     address: str | None = None,
     wait_s: float | timedelta | None = VISIT_WAIT_S,
 ) -> None:
-    """Withdraw the device, or the `participant` of a site whose folder has that name.
+    """Withdraw from a study, and return once the server has erased the statistics.
 
-    It returns once the server has erased their statistics. Nothing more is sent for them even if
-    the server stays away for `wait_s`, which raises StudyError; the next `leave` or `join` then
-    tells it. Personal models stay. `state` and `address` are as for `join`.
+    Personal models stay.
 
-    >>> import heartrelay, tempfile, threading
-    >>> from concurrent.futures import ThreadPoolExecutor
-    >>> root, stop = tempfile.mkdtemp(), threading.Event()
-    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:27442", standing=True)
-    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
-    >>> serve = lambda: heartrelay.serve(f"{root}/study", devices=1, standing=True, stop=stop)
-    >>> serving = ThreadPoolExecutor().submit(serve)
-    >>> _ = heartrelay.join(f"{root}/ana.invite", f"{root}/fleet/synthetic-01", once=True)
-    >>> heartrelay.leave(f"{root}/ana.invite")
-    >>> stop.set()
-    >>> heartrelay.study_status(f"{root}/study").devices
-    ()
+    Args:
+        invitation: The file from `invite`.
+        state: The folder that `join` was given, if any.
+        participant: At a site, the folder's name of the one person who leaves.
+        address: Another way to the server, as HOST:PORT, such as a tunnel.
+        wait_s: How long to dial a server that is away. None is for ever.
+
+    Raises:
+        StudyError: The server stayed away. Nothing more is sent all the same, and the next `leave`
+            or `join` tells it.
+
+    Examples:
+        >>> import heartrelay, tempfile, threading
+        >>> root, stop = tempfile.mkdtemp(), threading.Event()
+        >>> study, invitation = f"{root}/study", f"{root}/ana.invite"
+        >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
+        >>> heartrelay.init_study(study, address="localhost:7443", standing=True)
+        >>> heartrelay.invite(study, "ana", out=invitation)
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> options = {"devices": 1, "standing": True, "stop": stop}
+        >>> server = ThreadPoolExecutor().submit(heartrelay.serve, study, **options)
+        >>> _ = heartrelay.join(invitation, f"{root}/fleet/synthetic-01", once=True)
+        >>> heartrelay.leave(invitation)
+        >>> stop.set()
+        >>> heartrelay.study_status(study).devices
+        ()
     """
     invited, folder = load_invitation(invitation), state_folder(invitation, state)
     require_seconds("wait", wait := in_seconds(wait_s))

@@ -25,7 +25,17 @@ WAIT_S = 15.0
 def demo(out: PathLike = "heartrelay-demo", *, progress: Progress = silent) -> Result:
     """Train over real gRPC with mutual TLS, each synthetic runner dialling in from a thread.
 
-    `out` receives the fleet, the model, each personal model and the report.
+    Args:
+        out: The folder for the fleet, the model, each personal model and the report.
+        progress: Called with what is being done, the steps finished and the steps in all.
+
+    Returns:
+        The `Result`.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> len(heartrelay.demo(tempfile.mkdtemp()).people)
+        6
     """
     folder = Path(out)
     require_writable(folder)

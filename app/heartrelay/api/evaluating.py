@@ -22,6 +22,7 @@ from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.recordings.read_options import ReadOptions, check_options
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.model.choices import DEFAULT_LAGS, Cleaning
@@ -29,6 +30,7 @@ from heartrelay_shared.model.presets import load_spec, with_options
 from heartrelay_shared.model.training import EStep, Training
 
 
+@lists_options(ReadOptions)
 def evaluate(
     fleet: Fleet,
     *,
@@ -46,9 +48,34 @@ def evaluate(
 ) -> Evaluation:
     """Compare FedAvg, the relay, empirical Bayes and centralised MCMC on ARX(p, q).
 
-    Each repeat leaves one person out, and takes `runs` runs (the paper's K) of each of the others.
-    Each Markov chain has `draws`, or more if it needs them. The evidence for p and q is weighed up
-    to `max_lags`, unless that is 0. All readings are in this process, as they never are in a study.
+    This is the experiment of Fang et al. Each repeat leaves one person out. All readings are in
+    this process, as they never are in a study.
+
+    Args:
+        fleet: A folder with a subfolder for each person; or each person's runs by name, as
+            recordings, data frames or files; or one data frame with a column `person`.
+        runs: How many runs a repeat takes of each of the others: the paper's K.
+        repeats: The random splits to average over.
+        p: The lags of heart rate.
+        q: The lags of speed.
+        clean: How training rows are cleaned, as in `TrainingOptions`.
+        e_step: How empirical Bayes takes its expectations: "monte-carlo" or "exact".
+        draws: Of each Markov chain, which takes more if it needs them.
+        max_lags: The evidence for p and q is weighed up to this. 0 skips that.
+        seed: The same seed gives the same result.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
+
+    Returns:
+        The `Evaluation`, with each method's errors and a verdict on each of the paper's claims.
+
+    Examples:
+        >>> import heartrelay
+        >>> runners = heartrelay.SyntheticFleet(runs=4, minutes=6)
+        >>> fleet = {runners.name(person): runners.recordings(person) for person in range(3)}
+        >>> evaluation = heartrelay.evaluate(fleet, repeats=1, draws=50, max_lags=0)
+        >>> evaluation.people, evaluation.score("eb", "test").mean > 0
+        (3, True)
     """
     specification = with_options(load_spec("arx"), p=p, q=q, clean=clean)
     training = Training(specification, e_step=e_step, seed=seed)

@@ -21,14 +21,15 @@ def export(model: Model | PathLike, *, out: PathLike, horizon: int | timedelta =
         model: A model or its file, usually a personal one.
         out: The folder for heartrelay.h, heartrelay.c, example.c and the test vectors. An earlier
             export there is replaced.
-        horizon: The seconds ahead.
+        horizon: How far ahead, in whole seconds or as a time delta.
 
     Returns:
         The files written.
 
-    >>> import heartrelay, tempfile
-    >>> [path.name for path in heartrelay.export("running", out=tempfile.mkdtemp())]
-    ['heartrelay.h', 'heartrelay.c', 'example.c', 'test_input.csv', 'test_output.csv']
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> [path.name for path in heartrelay.export("running", out=tempfile.mkdtemp())]
+        ['heartrelay.h', 'heartrelay.c', 'example.c', 'test_input.csv', 'test_output.csv']
     """
     horizon_s = seconds_ahead(horizon, LONGEST_LIVE_HORIZON_S)
     fitted, folder = model_from(model), Path(out)

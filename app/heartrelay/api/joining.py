@@ -24,6 +24,7 @@ from heartrelay_client.device.joining.state import DeviceState, opened_state, st
 from heartrelay_client.device.policy import Policy
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arguments import require_seconds
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError, StudyError
 from heartrelay_shared.basics.files import PathLike
@@ -36,6 +37,7 @@ from heartrelay_shared.model.trained import Model
 from heartrelay_shared.model.training import Training
 
 
+@lists_options(ReadOptions)
 def join(
     invitation: PathLike,
     data: PathLike,
@@ -49,24 +51,41 @@ def join(
     stop: threading.Event | None = None,
     **reading: Unpack[ReadOptions],
 ) -> dict[str, Model]:
-    """Take part in a study, and return each personal model by name.
-
-    `data` is one person's recordings or, for a `site`, a folder with a subfolder for each person.
-    `state` keeps the key, the models and the log of all that was sent; unless given, it is the
-    invitation's path with ".state" added. `address` reaches the server by another way, such as a
-    tunnel. The device dials until the server is up, or for at most `wait_s`.
+    """Take part in a study. The recordings stay on this machine.
 
     It returns when the training ends. In a standing study it stays, and watches `data` for new
-    runs until another thread sets `stop`; with `once` it does what is due, and returns.
+    runs.
 
-    >>> import heartrelay, tempfile, threading
-    >>> root = tempfile.mkdtemp()
-    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:27441", clean="iqr")
-    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
-    >>> threading.Thread(target=lambda: heartrelay.serve(f"{root}/study", devices=1)).start()
-    >>> list(heartrelay.join(f"{root}/ana.invite", f"{root}/fleet/synthetic-01"))
-    ['ana']
+    Args:
+        invitation: The file from `invite`.
+        data: One person's file or folder of recordings.
+        state: The folder for the device's key, its models and the log of all that it has sent.
+            Unless given, it is the invitation's path with ".state" added.
+        site: `data` has a subfolder for each of several people.
+        policy: What the device insists on before it answers.
+        address: Another way to the server, as HOST:PORT, such as a tunnel.
+        wait_s: How long to dial a server that is away. By default for ever, but briefly with
+            `once`.
+        once: In a standing study, do what is due and return.
+        stop: In a standing study, return when another thread sets this.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
+
+    Returns:
+        Each personal `Model`, by name. An analysis leaves none.
+
+    Raises:
+        StudyError: The study refused this device, or ended without it.
+
+    Examples:
+        >>> import heartrelay, tempfile, threading
+        >>> root = tempfile.mkdtemp()
+        >>> study, invitation = f"{root}/study", f"{root}/ana.invite"
+        >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
+        >>> heartrelay.init_study(study, address="localhost:7443", clean="iqr")
+        >>> heartrelay.invite(study, "ana", out=invitation)
+        >>> threading.Thread(target=lambda: heartrelay.serve(study, devices=1)).start()
+        >>> list(heartrelay.join(invitation, f"{root}/fleet/synthetic-01"))
+        ['ana']
     """
     invited = load_invitation(invitation)
     require_seconds("wait", wait := in_seconds(wait_s))
@@ -109,6 +128,7 @@ def join(
     return household.models
 
 
+@lists_options(ReadOptions)
 def dry_run(
     data: PathLike,
     *,
@@ -119,14 +139,22 @@ def dry_run(
 ) -> dict[str, list[dict[str, Any]]]:
     """Each person's messages in one round of a study. Nothing is sent.
 
-    The study has the plan that the `invitation` states, or else the default options. The other
-    arguments are those of `join`.
+    Args:
+        data: One person's file or folder of recordings.
+        site: `data` has a subfolder for each of several people.
+        policy: What the device insists on before it answers.
+        invitation: The file whose plan is rehearsed. Without one, it is the default training.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
-    >>> import heartrelay, tempfile
-    >>> root = tempfile.mkdtemp()
-    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
-    >>> list(heartrelay.dry_run(f"{root}/fleet/synthetic-01")["synthetic-01"][0]["content"])
-    ['ready']
+    Returns:
+        By each person's name, a list of messages. Each has its size as `bytes`, and its `content`.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> _ = heartrelay.synth(fleet := tempfile.mkdtemp(), people=1, runs=2, minutes=5)
+        >>> messages = heartrelay.dry_run(f"{fleet}/synthetic-01")["synthetic-01"]
+        >>> list(messages[0]["content"])
+        ['ready']
     """
     from heartrelay.simulation.rehearsal import (
         rehearse,

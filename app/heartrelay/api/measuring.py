@@ -20,11 +20,13 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.segment.zones import check_max_hr
 from heartrelay_shared.analysis.spec import SPORTS
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.progress import Progress, log, silent
 from heartrelay_shared.basics.tabular import Rows
 
 
+@lists_options(ReadOptions)
 def measures(
     source: Runs | Fleet,
     *,
@@ -37,20 +39,23 @@ def measures(
     """Turn each run into outcomes such as its heart rate at a set speed, or its drift.
 
     Args:
-        source: One person's file or folder.
+        source: One person's files, folders, recordings or data frames, or several people's by name.
         names: The measures, such as "bpm_at_3.3mps". By default, all the usual ones.
-        fleet: `source` has a subfolder for each person.
+        fleet: `source` is a folder with a subfolder for each person, or a frame with a column
+            `person`.
         max_hr: The maximum heart rate for zones, which is otherwise 190.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        A row for each run, oldest first: its `person` in a fleet, its file as `run`, its `sport`
-        and each measure. A measure that the run cannot support is None.
+        `Rows`, one for each run, oldest first: its `person` in a fleet, its file as `run`, its
+        `sport` and each measure. A measure that the run cannot support is None.
 
-    >>> import heartrelay, tempfile
-    >>> folder = tempfile.mkdtemp()
-    >>> _ = heartrelay.synth(folder, people=1, runs=1, minutes=15)
-    >>> list(heartrelay.measures(f"{folder}/synthetic-01", names=["bpm_at_3mps"])[0])
-    ['run', 'sport', 'bpm_at_3mps']
+    Examples:
+        >>> import heartrelay
+        >>> run = heartrelay.SyntheticFleet(minutes=8).recordings(0)[0]
+        >>> list(heartrelay.measures({"ana": [run]}, names=["bpm_at_3mps"]).to_pandas().columns)
+        ['person', 'run', 'sport', 'bpm_at_3mps']
     """
     check_max_hr(max_hr)
     wanted = [names] if isinstance(names, str) else list(names or USUAL_MEASURES)

@@ -23,6 +23,7 @@ from heartrelay_client.noise.signals import Parameter, Signal, SignalFunction
 from heartrelay_client.numerics.convergence import r_hat
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
@@ -33,29 +34,47 @@ from heartrelay_shared.basics.tabular import Columns, Rows, Tabular, columns_nam
 
 @dataclass(frozen=True, eq=False)
 class NoiseFit(Tabular):
-    """The result of `noise`. Its columns hold the values that were fitted, in order of time."""
+    """The result of `noise`. Its table has a row for each value that was fitted, in order of time.
+
+    Attributes:
+        noise: The noise model.
+        unit: For a run, bpm.
+        values: What was fitted.
+        fitted: The signal at the draw nearest the posterior's centre. All 0 for bare residuals.
+        profile: The times, and at each the noise's `sd` and `lag1_correlation`.
+        parameters: The signal's, by name. Each has its `median`, its 95% `lower` and `upper`, and
+            `r_hat`.
+        noise_parameters: Those of noise that is the same throughout.
+        draws: Of the signal's parameters, a chain a row, without the warm-up.
+        changepoints: For `blocks`, the source's 0-based rows that start a block.
+        changepoints_s: The times of those rows.
+        misfits: The stretches where the residuals are far larger than usual.
+        r_hat: How far the chains disagree on each quantity. 1 is not at all.
+        converged: Whether every R-hat is below 1.05.
+        warnings: What a reader of the result should know.
+
+    Examples:
+        >>> import heartrelay, math
+        >>> values = [2 * t + math.sin(t * t) for t in range(100)]
+        >>> line = lambda times, slope: slope * times
+        >>> fit = heartrelay.noise(values, signal=line, parameters={"slope": 1}, noise="iid")
+        >>> fit.estimates[0]["parameter"], len(fit.to_pandas())
+        ('slope', 100)
+    """
 
     noise: NoiseModel
     unit: str | None
-    """For a run, bpm."""
     values: Floats
     fitted: Floats
-    """The signal at the draw nearest the posterior's centre. All 0 for bare residuals."""
     profile: NoiseProfile
-    """The times, and at each the noise's `sd` and `lag1_correlation`."""
     parameters: dict[str, ParameterEstimate]
-    """The signal's."""
     noise_parameters: dict[str, ParameterEstimate]
-    """Those of noise that is the same throughout."""
     draws: dict[str, Floats]
-    """Of the signal's parameters, a chain a row, without the warm-up."""
     changepoints: list[int] | None
-    """For `blocks`, the source's 0-based rows that start a block."""
     changepoints_s: list[float] | None
     misfits: list[Misfit]
     r_hat: dict[str, float]
     converged: bool
-    """Whether every R-hat is below 1.05."""
     warnings: tuple[str, ...]
 
     def _columns(self) -> Columns:
@@ -77,6 +96,7 @@ class NoiseFit(Tabular):
         return title, self.estimates._grid(), self._grid(), *self.warnings
 
 
+@lists_options(ReadOptions)
 def noise(
     source: Run | ArrayLike,
     *,
@@ -96,15 +116,33 @@ def noise(
     """Fit y ~ N(f(t; θ), S), where the noise model says what S may be.
 
     Args:
-        source: y. A run, a table with a `residual` column, or values with NaN for a missing one.
-        elapsed_s: t, for bare values. By default they are a second apart.
+        source: y. A run, a table or data frame with a `residual` column, or values with NaN for a
+            missing one.
+        noise: What S may be: "iid", "laplacian", "rbf", "matern", "varying" or "blocks".
+        elapsed_s: t, for bare values, as seconds, time deltas or timestamps. By default they are a
+            pandas series' index of times, or else a second apart.
         column: The table's column to fit, in place of `residual`.
-        signal: f, called as `signal(times, name=value, ...)`. By default a run gets the
-            heart-rate ODE, and other values are taken to be noise about 0.
+        signal: f, called as `signal(times, name=value, ...)`. By default a run gets the heart-rate
+            ODE, and other values are taken to be noise about 0.
         parameters: θ, by name. Each is a `Parameter`, or a starting value with a flat prior.
         timescale_s: For `varying`, the time over which the noise changes: by default 200 steps.
         smoothness: For `matern`, ν: by default 1.5.
+        chains: How many Markov chains to compare.
         sweeps: The length of each chain, of which the first half is warm-up.
+        seed: The same seed gives the same result.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
+
+    Returns:
+        A `NoiseFit`, with an interval for each parameter and the noise over time.
+
+    Examples:
+        >>> import heartrelay, math
+        >>> values = [2 * t + math.sin(t * t) for t in range(100)]
+        >>> line = lambda times, slope: slope * times
+        >>> fit = heartrelay.noise(values, signal=line, parameters={"slope": 1}, noise="iid")
+        >>> round(fit.parameters["slope"].median, 1)
+        2.0
     """
     settings = NoiseSettings(noise, chains, sweeps, seed, in_seconds(timescale_s), smoothness)
     if signal is None and parameters:

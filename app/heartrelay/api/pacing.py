@@ -12,6 +12,7 @@ from heartrelay_client.readers import read_recording
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM
 from heartrelay_shared.basics.arguments import require_between
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.model.channels import POWER, SPEED
@@ -20,6 +21,7 @@ from heartrelay_shared.model.trained import Model
 LOWEST_TARGET_BPM = 60
 
 
+@lists_options(ReadOptions)
 def pace(
     model: Model | PathLike,
     route: Run,
@@ -35,22 +37,27 @@ def pace(
     """A speed for each stretch of a route, or a power for a ride. This is not medical advice.
 
     Args:
-        model: Best a personal one.
-        route: A course with distance or positions, or an earlier run of it.
+        model: A `Model`, its file, or "running" or "cycling" for a shipped one. A personal one is
+            best.
+        route: A course with distance or positions, or an earlier run of it: a file, a `Recording`
+            or a data frame.
         target: The heart rate to hold once warmed up, in bpm.
-        time: Or a goal for the whole route, in seconds or as "45:00".
+        time: Or a goal for the whole route: seconds, a time delta or "45:00".
         pace: Or a goal for the mean kilometre, likewise.
         miles: `pace` is for a mile, and a stretch is a quarter of one.
         split: A stretch's length in metres, if not a quarter of a kilometre or mile.
         mass: Of a rider and bicycle, in kg.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        The `splits`, `finish_s` with its interval, and `warnings` that are worth reading.
+        A `Pacing`: the `splits`, `finish_s` with its interval, and `warnings` that are worth
+        reading.
 
-    >>> import heartrelay
-    >>> hill = heartrelay.Recording.from_arrays(distance_m=[0, 4000, 5000], altitude_m=[0, 0, 50])
-    >>> round(heartrelay.pace("running", hill, time="30:00").finish_s)
-    1800
+    Examples:
+        >>> import heartrelay
+        >>> hill = heartrelay.Recording.from_arrays(distance_m=[0, 800, 1000], altitude_m=[0, 0, 9])
+        >>> round(heartrelay.pace("running", hill, time="6:00").finish_s)
+        360
     """
     if sum(aim is not None for aim in (target, time, pace)) != 1:
         raise InputError("give one of a target heart rate, a goal time and a goal pace")

@@ -12,6 +12,7 @@ from heartrelay_client.forecast.personal import with_easy_run, with_runs
 from heartrelay_client.forecast.trend import Trend, trend_of
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_shared.basics.arguments import require_between
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike, write_atomically
 from heartrelay_shared.basics.plurals import counted
@@ -21,6 +22,7 @@ from heartrelay_shared.model.file import load_model
 from heartrelay_shared.model.trained import Model
 
 
+@lists_options(ReadOptions)
 def personalize(
     model: Model | PathLike,
     runs: Runs = (),
@@ -38,18 +40,26 @@ def personalize(
     Args:
         model: A fleet's, such as "running", or a personal one. That takes new runs without the old
             files, and skips any that it has taken before.
-        runs: Files, folders or recordings.
+        runs: Files, folders, recordings or data frames: one, or a list.
         out: Where to save the result. A file there that holds other runs is kept beside it.
-        easy_pace: For a newcomer, an easy pace on the flat: seconds or "6:30" for a kilometre.
+        easy_pace: For a newcomer, an easy pace on the flat: seconds, a time delta or "6:30" for a
+            kilometre.
         easy_power: Likewise for a rider, in watts.
         easy_hr: The heart rate at that effort.
         miles: `easy_pace` is for a mile.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        The personal model.
+        The personal `Model`.
 
-    >>> personalize("running", easy_pace="6:30", easy_hr=140)
-    <Model running by eb, 44 people, personal after 0 runs>
+    Examples:
+        >>> import heartrelay
+        >>> runs = heartrelay.SyntheticFleet(runs=3, minutes=8).recordings(0)
+        >>> len(heartrelay.personalize("running", runs).history.runs) == len(runs)
+        True
+        >>> heartrelay.personalize("running", easy_pace="6:30", easy_hr=140)
+        <Model running by eb, 44 people, personal after 0 runs>
     """
     fitted = model_from(model, runs)
     if fitted.method != "eb":
@@ -78,12 +88,15 @@ def trend(model: Model | PathLike) -> Trend:
         model: A personal one, of five runs or more.
 
     Returns:
-        Each run's figure, the trend with its band, and the change from first run to last.
+        A `Trend`: each run's figure, the trend with its band, and the change from first run to
+        last.
 
-    >>> import heartrelay, tempfile
-    >>> _ = heartrelay.synth(fleet := tempfile.mkdtemp(), people=1, runs=6, minutes=10)
-    >>> trend(personalize("running", f"{fleet}/synthetic-01")).has_changed
-    False
+    Examples:
+        >>> import heartrelay
+        >>> runs = heartrelay.SyntheticFleet(runs=12, minutes=10).recordings(0)[:6]
+        >>> fitness = heartrelay.trend(heartrelay.personalize("running", runs))
+        >>> len(fitness.trend_bpm)
+        6
     """
     return trend_of(model_from(model))
 

@@ -18,6 +18,7 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
@@ -29,6 +30,7 @@ LONGEST_LIVE_HORIZON_S = 3600
 MOST_PLANNED_EFFORTS = 30
 
 
+@lists_options(ReadOptions)
 def predict(
     model: Model | PathLike,
     run: Run,
@@ -40,19 +42,23 @@ def predict(
     """Forecast each second of a run, with a 95% band.
 
     Args:
-        model: A model, its file, or a shipped one's name.
-        run: A recording, or a written plan in which each row's effort holds until the next.
-        horizon: Use heart rate up to this many seconds before each time predicted, and effort up
-            to that time.
+        model: A `Model`, its file, or "running" or "cycling" for a shipped one.
+        run: A file, a `Recording` or a data frame. It may be a written plan, in which each row's
+            effort holds until the next.
+        horizon: Use heart rate up to this long before each time predicted, and effort up to that
+            time. In whole seconds, or a time delta.
         plan: Use no heart rate at all. Give this or `horizon`.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        A row for each second outside the run's pauses.
+        A `Forecast`, with a row for each second outside the run's pauses.
 
-    >>> import heartrelay
-    >>> steps = heartrelay.Recording.from_arrays(elapsed_s=[0, 300, 1800], speed_mps=[2.5, 3, 3])
-    >>> len(heartrelay.predict("running", steps, plan=True).predicted_bpm)
-    1801
+    Examples:
+        >>> import heartrelay, pandas
+        >>> times = pandas.to_timedelta([0, 5, 30], "min")
+        >>> steps = pandas.DataFrame({"time": times, "speed_mps": [2.5, 3, 3]})
+        >>> heartrelay.predict("running", steps, plan=True).to_pandas().shape
+        (1801, 5)
     """
     if plan == (horizon is not None):
         raise InputError("give either a horizon in seconds or plan, and not both")
@@ -99,10 +105,16 @@ def _is_written(recording: Recording, effort: str) -> bool:
 class Predictor(LiveForecaster):
     """Forecasts one run `horizon` seconds ahead, a reading at a time. See `update`.
 
-    >>> predictor = Predictor("running", horizon=60)
-    >>> ahead = predictor.update(0, heart_rate_bpm=110, speed_mps=2.9)
-    >>> ahead.lower_bpm < ahead.predicted_bpm < ahead.upper_bpm
-    True
+    Args:
+        model: A `Model`, its file, or "running" or "cycling" for a shipped one.
+        horizon: How far ahead, in whole seconds or as a time delta.
+
+    Examples:
+        >>> import heartrelay
+        >>> predictor = heartrelay.Predictor("running", horizon=60)
+        >>> ahead = predictor.update(0, heart_rate_bpm=110, speed_mps=2.9)
+        >>> ahead.lower_bpm < ahead.predicted_bpm < ahead.upper_bpm
+        True
     """
 
     def __init__(self, model: Model | PathLike, *, horizon: int | timedelta = 60) -> None:

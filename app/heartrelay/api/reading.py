@@ -17,6 +17,7 @@ from heartrelay_client.readers.runs import picked
 from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, Recording, is_plausible
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.basics.printout import Grid, Part
 from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
@@ -24,10 +25,41 @@ from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 
 @dataclass(frozen=True)
 class RecordingSummary:
-    """One recording's readings as measured, before any cleaning. None where it has none."""
+    """One recording's readings as measured, before any cleaning. None where it has none.
+
+    Attributes:
+        number: What `pick` calls it.
+        source: Its file.
+        format: That file's.
+        person: Whose it is, if the file says.
+        sport: Such as "running".
+        start: When it began.
+        duration_s: From its first row to its last.
+        heart_rate_samples: How many heart rates it has.
+        mean_heart_rate_bpm: Their mean. For a file of beats only, 60 s over the mean interval.
+        min_heart_rate_bpm: The lowest.
+        max_heart_rate_bpm: The highest.
+        beat_intervals: How many it has.
+        speed_samples: How many speeds it has.
+        mean_speed_mps: Their mean.
+        speed_from: Where most come from: "device", "distance" or "positions".
+        distance_m: The distance covered.
+        altitude_samples: How many altitudes it has.
+        quality_columns: Those that tell of the signal's quality.
+        assumed: How the file was understood: its units, for example.
+        dropped: What the file holds that was not read.
+        warnings: What is doubtful in it.
+        channels: The name of each channel that has a reading.
+        sport_is_judged: The file names no sport, and `sport` is what its speed and cadence suggest.
+
+    Examples:
+        >>> import heartrelay
+        >>> found = heartrelay.inspect(heartrelay.Recording.from_arrays(heart_rate_bpm=[120, 124]))
+        >>> found.recordings[0].heart_rate_samples
+        2
+    """
 
     number: int
-    """What `pick` calls it."""
     source: str
     format: str
     person: str | None
@@ -36,7 +68,6 @@ class RecordingSummary:
     duration_s: float | None
     heart_rate_samples: int
     mean_heart_rate_bpm: float | None
-    """For a file of beats only, 60 s over the mean interval."""
     min_heart_rate_bpm: float | None
     max_heart_rate_bpm: float | None
     beat_intervals: int
@@ -50,15 +81,26 @@ class RecordingSummary:
     dropped: tuple[str, ...]
     warnings: tuple[str, ...]
     channels: tuple[str, ...] = ()
-    """The name of each channel that has a reading."""
     sport_is_judged: bool = False
 
 
 @dataclass(frozen=True)
 class Inspection(Tabular):
+    """The result of `inspect`. Its table has a row for each recording.
+
+    Attributes:
+        recordings: A `RecordingSummary` of each.
+        skipped: Each file of a folder or archive that gave no recording, and why.
+
+    Examples:
+        >>> import heartrelay
+        >>> found = heartrelay.inspect(heartrelay.Recording.from_arrays(heart_rate_bpm=[120, 124]))
+        >>> len(found.to_pandas()), found.skipped
+        (1, ())
+    """
+
     recordings: tuple[RecordingSummary, ...]
     skipped: tuple[str, ...] = ()
-    """Each file of a folder or archive that gave no recording, and why."""
 
     def _columns(self) -> Columns:
         return columns_of(self.recordings)
@@ -73,43 +115,50 @@ class Inspection(Tabular):
         yield Grid.of({"skipped": self.skipped})
 
 
+@lists_options(ReadOptions)
 def read(path: Readable, **options: Unpack[ReadOptions]) -> list[Recording]:
-    """Every recording in a file, archive or folder, whatever its format.
+    """Every recording in a file, archive, folder or data frame, whatever its format.
 
     Args:
-        path: The file, archive or folder.
-        options: `speed_unit`, `distance_unit`, `time_unit`, `date_order`, `seconds_per_row` and
-            `use_column` settle an ambiguous table. `person` keeps one person's recordings, and
-            `pick` one by its number. `channels` lists channels of your own to read as well.
+        path: The file, archive or folder, or a pandas or Polars frame, which is read as a table in
+            a file would be.
+        **options: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        The recordings, as measured. If there is none, InputError says why.
+        Each `Recording`, as measured.
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     file = pathlib.Path(folder, "ride.csv")
-    ...     _ = file.write_text("time,pulse,watts\\n0,120,180\\n1,121,210\\n")
-    ...     (ride,) = read(file)
-    >>> ride.power_w.tolist()
-    [180.0, 210.0]
+    Raises:
+        InputError: There is none. The message says why.
+
+    Examples:
+        >>> import heartrelay, pathlib, tempfile
+        >>> file = pathlib.Path(tempfile.mkdtemp(), "ride.csv")
+        >>> _ = file.write_text("time,pulse,watts\\n0,120,180\\n1,121,210\\n")
+        >>> (ride,) = heartrelay.read(file)
+        >>> ride.power_w.tolist()
+        [180.0, 210.0]
     """
     found = read_recordings(path, **options)
     pick = options.get("pick")
     return found if pick is None else [picked(found, pick, path)]
 
 
+@lists_options(ReadOptions)
 def inspect(source: Run, **options: Unpack[ReadOptions]) -> Inspection:
     """What `read` finds, which units it assumes, and what it drops or skips.
 
     Args:
-        source: A file, archive or folder, or a recording.
-        options: As for `read`.
+        source: A file, archive or folder, a `Recording` or a data frame.
+        **options: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
-        A summary of each recording, and a line for each file that gave none.
+        An `Inspection`: a summary of each recording, and a line for each file that gave none.
 
-    >>> inspect(Recording.from_arrays(heart_rate_bpm=[120, 124])).recordings[0].mean_heart_rate_bpm
-    122.0
+    Examples:
+        >>> import heartrelay
+        >>> found = heartrelay.inspect(heartrelay.Recording.from_arrays(heart_rate_bpm=[120, 124]))
+        >>> found.recordings[0].mean_heart_rate_bpm
+        122.0
     """
     found = Collection([source]) if isinstance(source, Recording) else collect(source, options)
     numbered = list(enumerate(found.recordings, 1))

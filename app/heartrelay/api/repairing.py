@@ -26,6 +26,7 @@ from heartrelay_client.repair.repair_options import (
 )
 from heartrelay_shared.basics.arguments import require_choice, require_whole
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.basics.printout import Part
@@ -34,28 +35,45 @@ from heartrelay_shared.basics.tabular import Columns, Tabular, columns_named
 
 @dataclass(frozen=True, eq=False)
 class Repair(Tabular):
-    """The result of `repair`. Its columns have a value for each interval of the new series."""
+    """The result of `repair`. Its table has a row for each interval of the new series.
+
+    Attributes:
+        rr_ms: The interval. NaN in a gap that was too long to fill.
+        repaired: Whether it replaces a missing or faulty one.
+        elapsed_s: When each interval ends, on the input's own clock.
+        fault: Why it was replaced or left empty: 0 it was not, 1 missing, 2 missed beat, 3 extra
+            beat, 4 ectopic beat, 5 noise.
+        method: The one that was used.
+        explanation: Why, in words.
+        found: How many places of each fault were mended, and how many gaps stay.
+        exponent: α, where power falls as 1 / f^α. NaN for a series too short or too regular to have
+            one.
+        exponent_before: That of the input, with its missing values cut out.
+        repair_error: The root mean square change of α that this method made in like simulated
+            series.
+        sampling_error: The standard error of α in an intact series of this length.
+        warnings: What a reader of the result should know.
+        original: The beats as they were given.
+
+    Examples:
+        >>> import heartrelay, math
+        >>> beats = [800 + 30 * math.sin(n / 9) + n % 3 for n in range(300)]
+        >>> beats[150] = math.nan
+        >>> heartrelay.repair(beats).found["missing"]
+        1
+    """
 
     rr_ms: Floats
-    """NaN in a gap that was too long to fill."""
     repaired: Mask
     elapsed_s: Floats
-    """When each interval ends, on the input's own clock."""
     fault: Ints
-    """Why it was replaced or left empty: 0 it was not, 1 missing, 2 missed beat, 3 extra beat,
-    4 ectopic beat, 5 noise."""
     method: Method
     explanation: str
     found: dict[str, int]
-    """How many places of each fault were mended, and how many gaps stay."""
     exponent: float
-    """α, where power falls as 1 / f^α. NaN for a series too short or too regular to have one."""
     exponent_before: float
-    """That of the input, with its missing values cut out."""
     repair_error: float
-    """The root mean square change of α that this method made in like simulated series."""
     sampling_error: float
-    """The standard error of α in an intact series of this length."""
     warnings: tuple[str, ...]
     original: Beats = field(repr=False)
 
@@ -75,6 +93,7 @@ class Repair(Tabular):
         yield from (self._grid(), *self.warnings)
 
 
+@lists_options(ReadOptions)
 def repair(
     source: Run | ArrayLike,
     *,
@@ -88,12 +107,25 @@ def repair(
     """Replace missing and faulty beat intervals. Valid ones are never altered.
 
     Args:
-        source: A file, a recording, or intervals in ms or seconds with NaN for a missing one.
-        method: One of the paper's ten, or the one that is safest for this series.
-        detect: Whether to look for missed, extra and ectopic beats too.
+        source: A file, a `Recording` or a data frame; or intervals in ms, in seconds or as time
+            deltas, with NaN for a missing one.
+        method: One of the paper's ten, such as "N1", or "auto" for the one that is safest for this
+            series.
+        detect: "auto" looks for missed, extra and ectopic beats too, and "none" does not.
         events: The values are the times of beats, and not the intervals between them.
         max_gap: The most intervals in a row to fill. More stay a gap.
         seed: For FF, the only method that draws at random.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
+
+    Returns:
+        A `Repair`, with the new intervals and their fractal exponent.
+
+    Examples:
+        >>> import heartrelay, math
+        >>> beats = [800 + 30 * math.sin(n / 9) + n % 3 for n in range(300)]
+        >>> beats[150] = math.nan
+        >>> heartrelay.repair(beats).repaired.nonzero()[0].tolist()
+        [150]
     """
     require_choice("method", method, MethodOrAuto)
     require_choice("detect", detect, Detection)

@@ -27,6 +27,7 @@ from heartrelay_client.repair import with_repaired_heart_rate
 from heartrelay_client.segment.zones import Zones, check_max_hr
 from heartrelay_shared.basics.arguments import require_whole
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
@@ -34,6 +35,7 @@ from heartrelay_shared.model.file import shipped_model
 from heartrelay_shared.model.trained import Model
 
 
+@lists_options(ReadOptions)
 def report(
     runs: Runs,
     *,
@@ -50,20 +52,25 @@ def report(
     """Write one offline page: the trend, a pace for each zone, recent load, and every run.
 
     Args:
-        runs: Files, folders or recordings.
-        model: Adds its forecasts, `horizon` seconds ahead, to the diagnostics.
+        runs: Files, folders, recordings or data frames: one, or a list.
+        out: The page's file, whose name ends in .html.
+        model: A model or its file, whose forecasts are added to the diagnostics.
+        horizon: How far ahead those look, in whole seconds or as a time delta.
         max_hr: The maximum heart rate, for zones.
         latest: List only so many runs.
         detailed: How many of the latest runs get their cleaning, noise, beat repair and phases.
         miles: In place of kilometres.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
 
     Returns:
         The page's path.
 
-    >>> import heartrelay, tempfile
-    >>> _ = heartrelay.synth(fleet := tempfile.mkdtemp(), people=1, runs=2, minutes=6)
-    >>> report(f"{fleet}/synthetic-01", out=f"{fleet}/me.html", detailed=0).name
-    'me.html'
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> run = heartrelay.SyntheticFleet(minutes=8).recordings(0)[0]
+        >>> heartrelay.report(run, out=f"{tempfile.mkdtemp()}/me.html", detailed=0).name
+        'me.html'
     """
     horizon_s = seconds_ahead(horizon, LONGEST_HORIZON_S)
     require_whole("detailed", detailed, 0)

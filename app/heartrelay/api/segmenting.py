@@ -25,6 +25,7 @@ from heartrelay_client.segment.timing import seconds_held
 from heartrelay_client.segment.value_input import load, looks_like_heart_rate
 from heartrelay_client.segment.zones import Zones, check_max_hr
 from heartrelay_shared.basics.arrays import Floats
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.printout import Grid, Part
 from heartrelay_shared.basics.progress import Progress, silent
@@ -33,24 +34,38 @@ from heartrelay_shared.basics.tabular import Columns, Tabular, columns_of
 
 @dataclass(frozen=True, eq=False)
 class Segments(Tabular):
-    """The chosen split, how it was chosen, and its phases."""
+    """The result of `segment`. Its table has a row for each phase.
+
+    Attributes:
+        changepoints: The 0-based row that starts each phase but the first.
+        phases: Each `Phase`.
+        penalty: That of the search, before any joining. None where a count of changes was asked
+            for.
+        explanation: How the split was chosen, in words.
+        max_hr_bpm: The maximum that the zones are shares of.
+        time_in_zones_s: By each reading's own zone. Pauses and long dropouts count in none.
+        segmentations: The CROPS path, from most changes to fewest, where one was traced.
+        recording: The `Recording` that was split.
+        values: What was segmented, a value for each row of the recording.
+        is_heart_rate: Whether those values were taken for heart rates.
+
+    Examples:
+        >>> import heartrelay
+        >>> bpm = [120 + n % 3 for n in range(300)] + [160 + n % 3 for n in range(300)]
+        >>> heartrelay.segment(bpm).to_pandas()["start_s"].tolist()
+        [0.0, 300.0]
+    """
 
     changepoints: list[int]
-    """The 0-based row that starts each phase but the first."""
     phases: list[Phase]
     penalty: float | None
-    """That of the search, before any joining. None where a count of changes was asked for."""
     explanation: str
     max_hr_bpm: float | None
     time_in_zones_s: dict[str, float]
-    """By each reading's own zone. Pauses and long dropouts count in none."""
     segmentations: list[Segmentation] = field(repr=False)
-    """The CROPS path, from most changes to fewest, where one was traced."""
     recording: Recording = field(repr=False)
     values: Floats = field(repr=False)
-    """What was segmented, a value for each row of the recording."""
     is_heart_rate: bool = field(repr=False)
-    """Whether those values were taken for heart rates."""
 
     def _columns(self) -> Columns:
         return columns_of(self.phases)
@@ -61,6 +76,7 @@ class Segments(Tabular):
         return self.explanation, phases, zones
 
 
+@lists_options(ReadOptions)
 def segment(
     source: Run | ArrayLike,
     *,
@@ -83,14 +99,39 @@ def segment(
 ) -> Segments:
     """Split a run into phases by its heart rate, or any series at its changes of distribution.
 
-    The search minimises the segments' cost plus `penalty` (β) for each change. With `penalty` or
-    `penalty_range` it sees the values as they are, less the missing ones. Otherwise heart rates
-    are put in order of time and weighed by how long each lasted; `changes` then asks for a
-    count, `elbow` for the plain elbow, and neither for the phases that a runner would name.
+    The search minimises the segments' cost plus a penalty for each change. With `penalty` or
+    `penalty_range` it sees the values as they are, less the missing ones. Otherwise heart rates are
+    put in order of time and weighed by how long each lasted, and unless `changes` or `elbow` is
+    given it finds the phases that a runner would name.
 
-    `quantiles` is K, by default ⌈4 ln n⌉, and `min_size` counts readings. `max_changes` bounds
-    the neighbourhood search. `screen` allows changes only where NMCD's screening suspects one.
-    `trace` fills `segmentations` even where a penalty or a count needs no path.
+    Args:
+        source: A file, a `Recording` or a data frame, or any values with NaN for a missing one.
+        penalty: β, the price of a change. A higher one gives fewer.
+        penalty_range: Find every best split for the penalties between these two, by CROPS.
+        changes: Find exactly this many.
+        elbow: Take the elbow of this rule, "chord" or "lavielle", and join no phases.
+        max_hr: The maximum heart rate for zones, which is otherwise 190.
+        column: The column to segment, in place of the heart rate.
+        cost: What stays the same in a segment: its distribution, by "quantile" or "nmcd", or a
+            "linear" trend.
+        quantiles: K, for the quantile cost. By default ⌈4 ln n⌉.
+        min_size: The fewest readings in a segment.
+        search: "pelt" or "neighbourhood". Both are exact, and the first is faster.
+        max_changes: Where the neighbourhood search stops.
+        screen: Allow changes only where NMCD's screening suspects one.
+        screen_window: Screen, with this many readings a side.
+        trace: Fill `segmentations` even where a penalty or a count needs no path.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
+
+    Returns:
+        The `Segments`, with the `changepoints` and `phases`.
+
+    Examples:
+        >>> import heartrelay
+        >>> bpm = [120 + n % 3 for n in range(300)] + [160 + n % 3 for n in range(300)]
+        >>> heartrelay.segment(bpm).changepoints
+        [300]
     """
     settings = SegmentSettings(
         penalty=penalty,

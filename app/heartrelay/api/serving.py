@@ -23,6 +23,7 @@ from heartrelay_shared.analysis.disclosure import SMALLEST_CELL
 from heartrelay_shared.analysis.spec import AnalysisSpec
 from heartrelay_shared.analysis.variables import SITE
 from heartrelay_shared.basics.arguments import require_seconds, require_whole
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
@@ -36,6 +37,7 @@ from heartrelay_shared.model.training import TrainingOptions
 def serve(study: PathLike, *, devices: int, analyze: None = None, **options: Any) -> Result: ...
 @overload
 def serve(study: PathLike, *, devices: int, analyze: str, **options: Any) -> Analysis: ...
+@lists_options(TrainingOptions)
 def serve(  # type: ignore[misc]
     study: PathLike,
     *,
@@ -55,32 +57,52 @@ def serve(  # type: ignore[misc]
     progress: Progress = silent,
     **training: Unpack[TrainingOptions],
 ) -> Result | Analysis:
-    """Wait for `devices` connections, train, give each device its model, and return the result.
+    """Run a study's server: wait for the devices, train, and give each its model.
 
-    An interrupted training of the same options goes on. After `wait_s`, training starts with
-    whoever is there. A person who is silent for `timeout_s` at each of `attempts` is left out, and
-    fewer than `quorum` people is an error; unless given, that is half of those who started.
-    `listen` is the HOST:PORT to bind, where that is not the study's address. `training` options
-    that are not given are those that the study's invitations state.
+    An interrupted training of the same options goes on. Options that are not given are those that
+    the study's invitations state.
 
-    A `standing` study takes visits at any time. Once `devices` have contributed it keeps `out`
-    current, until another thread sets `stop`, and then returns the latest result, or raises
-    StudyError if there is none. There `wait_s` limits each phase of a masked round, and `quorum`
-    is half of `devices` unless given.
+    Args:
+        study: The study's folder.
+        devices: How many to wait for. A site counts as one.
+        out: The folder for the model, the result and the report.
+        standing: Take visits at any time, and once `devices` have contributed keep `out` current.
+        stop: A standing study returns when another thread sets this.
+        listen: The HOST:PORT to bind, where that is not the study's address.
+        wait_s: After this long, start with whoever is there. In a standing study it limits each
+            phase of a masked round, and is a week unless given.
+        timeout_s: The silence after which a person is asked again.
+        attempts: How often a silent person is asked before being left out.
+        quorum: The fewest people to make a model from. Unless given, it is half of those who
+            started, or in a standing study half of `devices`.
+        analyze: A formula to fit in place of training, as for `heartrelay.analyze`. Every category
+            in it must be declared.
+        categories: The levels of each column of an analysis that is not numbers, the reference
+            first.
+        sport: Whose recordings an analysis measures. It is running, or cycling for a measure of
+            power.
+        min_cell: An analysis refuses a category with fewer people.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **training: Any of the `TrainingOptions`.
 
-    With a formula to `analyze`, or if invitations state one and no training is asked for, it
-    returns an `Analysis`. `categories`, `sport` and `min_cell` are as for `heartrelay.analyze`, but
-    here every category must be declared.
+    Returns:
+        The `Result`, which in a standing study is the latest. With a formula, or if invitations
+        state one and no training is asked for, the `Analysis`.
 
-    >>> import heartrelay, tempfile, threading
-    >>> root = tempfile.mkdtemp()
-    >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:27443", clean="iqr")
-    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
-    >>> device = f"{root}/ana.invite", f"{root}/fleet/synthetic-01"
-    >>> threading.Thread(target=heartrelay.join, args=device).start()
-    >>> heartrelay.serve(f"{root}/study", devices=1).people
-    ('ana',)
+    Raises:
+        StudyError: Too few people remain, or a standing study is stopped before its first model.
+
+    Examples:
+        >>> import heartrelay, tempfile, threading
+        >>> root = tempfile.mkdtemp()
+        >>> study, invitation = f"{root}/study", f"{root}/ana.invite"
+        >>> _ = heartrelay.synth(f"{root}/fleet", people=1, runs=2, minutes=5)
+        >>> heartrelay.init_study(study, address="localhost:7443", clean="iqr")
+        >>> heartrelay.invite(study, "ana", out=invitation)
+        >>> device = invitation, f"{root}/fleet/synthetic-01"
+        >>> threading.Thread(target=heartrelay.join, args=device).start()
+        >>> heartrelay.serve(study, devices=1).people
+        ('ana',)
     """
     require_whole("devices", devices, 1)
     require_seconds("wait", wait := in_seconds(wait_s))

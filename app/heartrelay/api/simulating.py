@@ -25,6 +25,7 @@ from heartrelay_client.recordings.read_options import ReadOptions
 from heartrelay_server.training.coordinator import Coordinator
 from heartrelay_server.training.result import Result, Timetable
 from heartrelay_shared.basics.arguments import require_choice, require_share
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.progress import Progress, silent
@@ -39,6 +40,7 @@ class SimulateOptions(TrainingOptions, ReadOptions, total=False):
     """The options of training, and those that settle an ambiguous file."""
 
 
+@lists_options(TrainingOptions, ReadOptions)
 def simulate(
     fleet: "Fleet | SyntheticFleet",
     *,
@@ -53,16 +55,34 @@ def simulate(
     progress: Progress = silent,
     **options: Unpack[SimulateOptions],
 ) -> Result:
-    """Train as a study would, with each person as a device of their own.
+    """Train as a study would, on one machine, with each person as a device of their own.
 
-    `fleet` is a folder with a subfolder for each person, their recordings by name, or a
-    `SyntheticFleet`. `out` receives model.json, result.json, report.html and, except for a
-    `SyntheticFleet`, each personal model. `dropout` is the chance that a device misses a message.
-    The "ray" `engine` is Flower's, on this machine or on the cluster at `ray_address` (HOST:PORT).
+    Args:
+        fleet: A folder with a subfolder for each person; or each person's runs by name, as
+            recordings, data frames or files; or one data frame with a column `person`. Or a
+            `SyntheticFleet`.
+        out: The folder for model.json, result.json, report.html and, except for a `SyntheticFleet`,
+            each personal model.
+        policy: What every device insists on before it answers.
+        dropout: The chance that a device misses a message.
+        availability: When devices visit, such as "weekdays:0.8" or a table's file. The result's
+            `timetable` then has the days until a standing study's first model, open and masked.
+        devices: With `availability`, how many the first model waits for. By default, half of the
+            fleet.
+        wait_s: With `availability`, the limit on each phase of a masked round. By default a week.
+        engine: Where the devices run: "in-process", or "ray" for Flower's simulation engine.
+        ray_address: The HOST:PORT of a Ray cluster to run them on.
+        progress: Called with what is being done, the steps finished and the steps in all.
+        **options: Any of the `TrainingOptions` and the `ReadOptions`.
 
-    With a pattern of `availability`, such as "weekdays:0.8" or a table of visits, the result's
-    `timetable` has the days until a standing study's first model, open and masked. `devices` and
-    `wait_s` are then those of `serve`; unless given, the first model waits for half of the fleet.
+    Returns:
+        The `Result`, with the `model` and its `errors` on held-out runs.
+
+    Examples:
+        >>> import heartrelay
+        >>> result = heartrelay.simulate(heartrelay.SyntheticFleet(people=3, runs=5, minutes=6))
+        >>> result.model
+        <Model running by eb, 3 people>
     """
     given: dict[str, Any] = dict(options)
     reading = cast(

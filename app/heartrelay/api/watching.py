@@ -11,15 +11,22 @@ from heartrelay_shared.basics.files import PathLike
 def status_page(
     study: PathLike, *, out: PathLike, until: threading.Event | None = None
 ) -> StudyStatus:
-    """Write the study's status to the HTML file `out`, which reloads itself, and return it.
+    """Write a study's status as an HTML page that reloads itself.
 
-    Given an event, keep the page current `until` that is set.
+    Args:
+        study: The study's folder.
+        out: The page's file.
+        until: Keep the page current until another thread sets this.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.status_page(study, out=f"{study}/status.html").serving
-    False
+    Returns:
+        The latest `StudyStatus`.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.status_page(study, out=f"{study}/status.html").serving
+        False
     """
     while True:
         status = study_status(study)

@@ -15,18 +15,23 @@ REFIT_S = 5.0
 
 
 def withdraw(study: PathLike, name: str) -> None:
-    """Erase the device `name` from the store, or one of a site's people, given as SITE/NUMBER.
+    """Erase a device from the study, or one of a site's people.
 
     Their statistics, their name and every stored model that they are in go, and they cannot come
     back without a new invitation. A standing study then publishes a model without them.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
-    >>> heartrelay.withdraw(study, "ana")
-    >>> heartrelay.study_status(study).devices
-    ()
+    Args:
+        study: The study's folder.
+        name: The device's, or SITE/NUMBER for a person at a site.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+        >>> heartrelay.withdraw(study, "ana")
+        >>> heartrelay.study_status(study).devices
+        ()
     """
     folder = Path(study)
     withdraw_name(folder, name)

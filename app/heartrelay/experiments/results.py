@@ -79,6 +79,33 @@ class LagChoice:
 
 @dataclass(frozen=True)
 class Evaluation(Tabular):
+    """The result of `evaluate`. Its main table is `scores`.
+
+    Attributes:
+        people: How many had usable runs.
+        runs: How many a repeat took of each.
+        repeats: The random splits.
+        p: The lags of heart rate.
+        q: The lags of speed.
+        clean: How training rows were cleaned.
+        seed: As given.
+        scores: For each `experiment`, `method`, set of `rows` and weighing (`by`), the `mean`
+            squared error in bpm² and its `standard_error`.
+        findings: For each `claim` of the paper, the `difference` in error, its `standard_error` and
+            the `verdict`.
+        convergence: How well the Markov chains mixed.
+        lags: The `p` and `q` with the most evidence, and all the `candidates`. None if that was
+            skipped.
+
+    Examples:
+        >>> import heartrelay
+        >>> runners = heartrelay.SyntheticFleet(runs=4, minutes=6)
+        >>> fleet = {runners.name(person): runners.recordings(person) for person in range(3)}
+        >>> evaluation = heartrelay.evaluate(fleet, repeats=1, draws=50, max_lags=0)
+        >>> list(evaluation.to_pandas().columns)
+        ['experiment', 'method', 'rows', 'by', 'mean', 'standard_error']
+    """
+
     people: int
     runs: int
     repeats: int
@@ -94,10 +121,42 @@ class Evaluation(Tabular):
     def score(
         self, method: str, rows: str, *, by: str = "person", experiment: str = "balanced"
     ) -> MeanError:
+        """One of the `scores`.
+
+        Args:
+            method: "fedavg", "relay", "eb", "mcmc" or "last_reading".
+            rows: "training", "test" or "new exercise".
+            by: Weighing each "person" alike, or each second of "time".
+            experiment: "balanced" or "imbalanced".
+
+        Returns:
+            Its `mean` and `standard_error`.
+
+        Examples:
+            >>> import heartrelay
+            >>> runners = heartrelay.SyntheticFleet(runs=4, minutes=6)
+            >>> fleet = {runners.name(person): runners.recordings(person) for person in range(3)}
+            >>> evaluation = heartrelay.evaluate(fleet, repeats=1, draws=50, max_lags=0)
+            >>> evaluation.score("relay", "test", by="time").mean > 0
+            True
+        """
         scores = {(s.experiment, s.method, s.rows, s.by): s for s in self.scores}
         return scores[experiment, method, rows, by]
 
     def to_json(self) -> dict[str, Any]:
+        """What `evaluate --json` prints.
+
+        Returns:
+            Plain values, for `json.dump`.
+
+        Examples:
+            >>> import heartrelay
+            >>> runners = heartrelay.SyntheticFleet(runs=4, minutes=6)
+            >>> fleet = {runners.name(person): runners.recordings(person) for person in range(3)}
+            >>> evaluation = heartrelay.evaluate(fleet, repeats=1, draws=50, max_lags=0)
+            >>> evaluation.to_json()["repeats"]
+            1
+        """
         return asdict(self, dict_factory=lambda items: {k: _known(v) for k, v in items})
 
     def _columns(self) -> Columns:

@@ -27,18 +27,45 @@ HIGHEST_BOUND_BPM = HIGHEST_BPM + LOWEST_BPM
 
 
 class Accuracy(NamedTuple):
+    """How close a `Forecast` came to the measured readings.
+
+    Attributes:
+        mean_absolute_error_bpm: The mean distance between the two.
+        coverage: The share of readings inside the band.
+
+    Examples:
+        >>> import heartrelay
+        >>> run = heartrelay.SyntheticFleet(minutes=8).recordings(0)[0]
+        >>> forecast = heartrelay.predict("running", run, horizon=60)
+        >>> forecast.accuracy().coverage > 0.5
+        True
+    """
+
     mean_absolute_error_bpm: float
     coverage: float
-    """The share of readings inside the band."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast(Tabular):
-    """A row a second, stamped with the time predicted. The band holds 95% of readings."""
+    """The result of `predict`. Its table has a row for each second.
+
+    Attributes:
+        elapsed_s: The time predicted.
+        heart_rate_bpm: What was measured then, or NaN.
+        predicted_bpm: The forecast.
+        lower_bpm: The lower end of the band that holds 95% of readings.
+        upper_bpm: Its upper end.
+
+    Examples:
+        >>> import heartrelay
+        >>> run = heartrelay.SyntheticFleet(minutes=8).recordings(0)[0]
+        >>> forecast = heartrelay.predict("running", run, horizon=60)
+        >>> bool((forecast.lower_bpm < forecast.predicted_bpm).all())
+        True
+    """
 
     elapsed_s: Floats
     heart_rate_bpm: Floats
-    """What was measured then, or NaN."""
     predicted_bpm: Floats
     lower_bpm: Floats
     upper_bpm: Floats
@@ -52,7 +79,18 @@ class Forecast(Tabular):
         return cls(series.elapsed_s, series.measured_bpm, centre, lower, upper)
 
     def accuracy(self) -> Accuracy | None:
-        """Against the measured readings that have a forecast, if there are any."""
+        """How close the forecast came to the measured readings.
+
+        Returns:
+            The `Accuracy`, or None if no reading has a forecast.
+
+        Examples:
+            >>> import heartrelay
+            >>> run = heartrelay.SyntheticFleet(minutes=8).recordings(0)[0]
+            >>> forecast = heartrelay.predict("running", run, horizon=60)
+            >>> forecast.accuracy().mean_absolute_error_bpm < 20
+            True
+        """
         actual = self.heart_rate_bpm
         scored = is_plausible(actual) & ~np.isnan(self.predicted_bpm)
         if not scored.any():

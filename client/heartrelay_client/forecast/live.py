@@ -24,7 +24,19 @@ _PLANNED = "planned_"
 
 
 class Prediction(NamedTuple):
-    """Stamped with the time predicted. The band holds 95% of readings."""
+    """What `Predictor.update` returns.
+
+    Attributes:
+        elapsed_s: The time predicted.
+        predicted_bpm: The forecast.
+        lower_bpm: The lower end of the band that holds 95% of readings.
+        upper_bpm: Its upper end.
+
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.Predictor("running", horizon=30).update(5, 110, 2.9).elapsed_s
+        35.0
+    """
 
     elapsed_s: float
     predicted_bpm: float
@@ -60,15 +72,24 @@ class LiveForecaster:
         no current heart rate.
 
         Args:
-            others: Any other channel by its name, such as `power_w` or `incline_percent`, and the
+            elapsed_s: Its time, as seconds, a time delta or a timestamp. Timestamps count from the
+                first.
+            heart_rate_bpm: The heart rate.
+            speed_mps: The speed.
+            altitude_m: The altitude.
+            **others: Any other channel by its name, such as `power_w` or `incline_percent`, and the
                 effort ahead, such as `planned_speed_mps`, `planned_climb_mps` or `planned_power_w`.
                 A plan is one value, or one for each second up to the horizon. Without one, the
                 recent effort is taken to go on.
 
-        >>> import heartrelay
-        >>> predictor = heartrelay.Predictor("cycling", horizon=60)
-        >>> predictor.update(0, 95, power_w=150, planned_power_w=220).elapsed_s
-        60.0
+        Returns:
+            The `Prediction` for `horizon` seconds later.
+
+        Examples:
+            >>> import heartrelay
+            >>> predictor = heartrelay.Predictor("cycling", horizon=60)
+            >>> predictor.update(0, 95, power_w=150, planned_power_w=220).elapsed_s
+            60.0
         """
         plan = self._plan(others) if others else ()
         try:

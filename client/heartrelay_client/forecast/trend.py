@@ -22,22 +22,38 @@ _WANDERING = np.array([0, 0.3, 1, 3, 10, 30, 100])
 
 @dataclass(frozen=True, eq=False)
 class Trend(Tabular):
-    """A row for each run, oldest first."""
+    """The result of `trend`. Its table has a row for each run, oldest first.
+
+    Attributes:
+        effort: The person's usual one, in the unit of the model's effort.
+        day: Since the first run. Where the runs have no dates, it counts runs.
+        has_days: Whether the runs have dates.
+        first_start: When the first began, if that is known.
+        run_bpm: What each run implies at that effort.
+        trend_bpm: The smooth trend through those.
+        lower_bpm: The lower end of the 95% band of the trend, not of single runs.
+        upper_bpm: Its upper end.
+        change_bpm: From the first run to the last, along a straight line.
+        change_interval_bpm: The 95% interval of that change.
+
+    Examples:
+        >>> import heartrelay
+        >>> runs = heartrelay.SyntheticFleet(runs=12, minutes=10).recordings(0)[:6]
+        >>> fitness = heartrelay.trend(heartrelay.personalize("running", runs))
+        >>> low, high = fitness.change_interval_bpm
+        >>> low < fitness.change_bpm < high
+        True
+    """
 
     effort: float
-    """The person's usual one, in the unit of the model's effort."""
     day: Floats
-    """Since the first run. Where the runs have no dates, it counts runs."""
     has_days: bool
     first_start: datetime | None
     run_bpm: Floats
-    """What each run implies at that effort."""
     trend_bpm: Floats
     lower_bpm: Floats
     upper_bpm: Floats
-    """The 95% band of the trend, not of single runs."""
     change_bpm: float
-    """From the first run to the last, along a straight line."""
     change_interval_bpm: tuple[float, float]
 
     @property

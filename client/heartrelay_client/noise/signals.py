@@ -20,8 +20,17 @@ SignalFunction = Callable[..., ArrayLike]
 class Parameter:
     """Where the search for one parameter of a signal starts, and what is believed of it.
 
-    The prior is normal about `start`, or flat without an `sd`, and is cut at the bounds. With
-    `log` the parameter is positive, and the prior and its `sd` are those of its logarithm.
+    Args:
+        start: The first value tried, and the centre of a normal prior.
+        sd: The prior's standard deviation. Without one, the prior is flat.
+        lower: A bound at which the prior is cut.
+        upper: The other bound.
+        log: The parameter is positive, and the prior and its `sd` are those of its logarithm.
+
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.Parameter(30, sd=0.5, log=True).start
+        30
     """
 
     start: float
@@ -40,6 +49,19 @@ class Parameter:
             raise InputError(f"sd must be above 0, and with log so must start, unlike in {self}")
 
     def coordinate(self, value: float) -> float:
+        """A value on the scale that the search uses.
+
+        Args:
+            value: A value of the parameter.
+
+        Returns:
+            Itself, or with `log` its logarithm.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.Parameter(30, log=True).coordinate(1)
+            0.0
+        """
         if not self.log:
             return value
         return math.log(value) if value > 0 else -math.inf

@@ -16,21 +16,41 @@ COLUMN_ROLES = ("time", *QUANTITIES, "rr", "pace", "person")
 
 
 class ReadOptions(TypedDict, total=False):
-    """Keyword arguments of every function that reads files. A unit in a header outranks them."""
+    """The keyword arguments of every function that reads a file or a data frame.
+
+    None is needed unless a table is ambiguous, and then the error names it. A unit in a header
+    outranks these.
+
+    Args:
+        speed_unit: Of a speed or pace column that names none: "m/s", "km/h", "mph", "min/km" or
+            "min/mi".
+        distance_unit: Of a distance column that names none: "m", "km" or "mi".
+        time_unit: Of a column of numeric times that names none: "ms", "s", "min", "h" or "d".
+        date_order: How to read 03/04/2021: "day-first" or "month-first".
+        seconds_per_row: The time between a table's rows. It outranks any column of times.
+        use_column: Which column holds what, each as ROLE=HEADER or ROLE=NUMBER, as in
+            ["heart_rate=Strap"].
+        person: Whose readings to keep, in a file of several people.
+        pick: Which of a file's recordings, counting from 1, where a function works on one.
+        channels: Any `Channel` of your own, to read as well as the built-in ones.
+
+    Examples:
+        >>> import heartrelay, pandas
+        >>> frame = pandas.DataFrame({"time": [0, 1], "Strap": [120, 121], "speed": [9, 18]})
+        >>> (run,) = heartrelay.read(frame, speed_unit="km/h", use_column=["heart_rate=Strap"])
+        >>> run.speed_mps.tolist()
+        [2.5, 5.0]
+    """
 
     speed_unit: SpeedUnit | None
     distance_unit: DistanceUnit | None
     time_unit: TimeUnit | None
     date_order: DateOrder | None
     seconds_per_row: float | None
-    """The time between a table's rows. It outranks any column of times."""
     use_column: Sequence[str] | None
-    """Each is ROLE=HEADER or ROLE=NUMBER, as in "heart_rate=Strap"."""
     person: str | None
     pick: int | None
-    """Which of a file's recordings, counting from 1, where a function works on one."""
     channels: Sequence[Channel] | None
-    """The user's own channels, to read as well as the built-in ones."""
 
 
 def check_options(options: ReadOptions) -> None:

@@ -30,6 +30,39 @@ class Recording(Tabular):
 
     `column` gives any channel by its name, and `channels` all that have a reading. A built-in
     channel is also an attribute: `power_w`, `cadence_spm`, `incline_percent`, `temperature_c`.
+
+    Attributes:
+        elapsed_s: Each row's time.
+        heart_rate_bpm: The heart rate.
+        speed_mps: The speed.
+        altitude_m: The altitude.
+        confidence: The sensor's own trust in each reading, from 0 (none) to 1 (full).
+        auxiliary: Further columns that tell of signal quality, such as Actiheart's.
+        rr_ms: Raw beat intervals, with NaN for a missing one. They are not one to a row.
+        beat_elapsed_s: When each interval of `rr_ms` ends, on the clock of `elapsed_s`.
+        heart_rate_from_beats: The file has beats only, and `heart_rate_bpm` is 60,000 / `rr_ms`.
+        start: When it began, if that is known.
+        sport: Such as "running" or "cycling", if that is known.
+        person: Whose it is, if the file says.
+        source: What messages call it: usually its file.
+        warnings: What was doubtful in reading it.
+        distance_m: The distance covered, from the device or else from positions, which are not
+            kept.
+        timed: False where the file has no times, as a route has none. Rows are then a second apart.
+        speed_from: Where most of the speeds come from: "device", "distance" or "positions".
+        format: That of its file.
+        assumed: How the file was understood: its units, for example.
+        dropped: What the file holds that is not here.
+        extra: The channels that have no field above, by name.
+        unread_columns: The headers of a table's columns of numbers that no channel claims.
+        sport_is_judged: The file names no sport, and `sport` is what its speed and cadence suggest.
+
+    Examples:
+        >>> import heartrelay
+        >>> columns = {"elapsed_s": [0, 2, 1], "heart_rate_bpm": [90, 94, 92]}
+        >>> run = heartrelay.Recording.from_arrays(**columns)
+        >>> list(run.to_pandas().columns)
+        ['elapsed_s', 'heart_rate_bpm']
     """
 
     elapsed_s: Floats
@@ -37,37 +70,24 @@ class Recording(Tabular):
     speed_mps: Floats
     altitude_m: Floats
     confidence: Floats
-    """The sensor's own trust in each reading, from 0 (none) to 1 (full)."""
     auxiliary: dict[str, Floats] = field(default_factory=dict)
-    """Further columns that tell of signal quality, such as Actiheart's."""
     rr_ms: Floats = field(default_factory=lambda: np.empty(0))
-    """Raw beat intervals, with NaN for a missing one. They are not one to a row."""
     beat_elapsed_s: Floats = field(default_factory=lambda: np.empty(0))
-    """When each interval of `rr_ms` ends, on the clock of `elapsed_s`."""
     heart_rate_from_beats: bool = False
-    """The file has beats only, and `heart_rate_bpm` is 60,000 / `rr_ms`."""
     start: datetime | None = None
     sport: str | None = None
     person: str | None = None
     source: str = "the given arrays"
     warnings: tuple[str, ...] = ()
     distance_m: Floats = field(default_factory=lambda: np.empty(0))
-    """The distance covered, from the device or else from positions, which are not kept."""
     timed: bool = True
-    """False where the file has no times, as a route has none. Rows are then a second apart."""
     speed_from: str | None = None
-    """Where most of the speeds come from: "device", "distance" or "positions"."""
     format: str = "arrays"
     assumed: tuple[str, ...] = ()
-    """How the file was understood: its units, for example."""
     dropped: tuple[str, ...] = ()
-    """What the file holds that is not here."""
     extra: dict[str, Floats] = field(default_factory=dict)
-    """The channels that have no field above, by name."""
     unread_columns: tuple[str, ...] = ()
-    """The headers of a table's columns of numbers that no channel claims."""
     sport_is_judged: bool = False
-    """The file names no sport, and `sport` is what its speed and cadence suggest."""
 
     def __post_init__(self) -> None:
         # What was not given for these rows is absent.
@@ -91,17 +111,28 @@ class Recording(Tabular):
         channels: Mapping[Channel, ArrayLike] | Mapping[str, ArrayLike] | None = None,
         **built_in: ArrayLike | None,
     ) -> Self:
-        """A recording of these columns, which have one length.
+        """A recording of these columns, which have one length. For a whole data frame, see `read`.
 
         Args:
-            elapsed_s: Each row's time. Without it, the rows are a second apart.
+            elapsed_s: Each row's time, as seconds, time deltas or timestamps. Timestamps count from
+                the first, which becomes the `start`. Without times, the rows are a second apart.
+            heart_rate_bpm: The heart rate, with NaN or 0 for a missing one.
+            speed_mps: The speed.
+            altitude_m: The altitude.
+            confidence: The sensor's own trust in each reading, from 0 to 1.
+            distance_m: The distance covered.
             sport: Such as "running" or "cycling".
             channels: The columns of the user's own channels, by channel or by name.
-            built_in: Any other built-in channel, such as `power_w`.
+            **built_in: Any other built-in channel, such as `power_w`.
 
-        >>> ride = Recording.from_arrays(power_w=[180, 210], channels={"smo2_percent": [71, 69]})
-        >>> list(ride.channels)
-        ['power_w', 'smo2_percent']
+        Returns:
+            The `Recording`.
+
+        Examples:
+            >>> import heartrelay
+            >>> own = {"smo2_percent": [71, 69]}
+            >>> list(heartrelay.Recording.from_arrays(power_w=[180, 210], channels=own).channels)
+            ['power_w', 'smo2_percent']
         """
         if unknown := sorted(built_in.keys() - BUILT_IN.keys()):
             raise TypeError(
@@ -137,13 +168,41 @@ class Recording(Tabular):
         return {name: column for name, column in columns.items() if not np.isnan(column).all()}
 
     def column(self, channel: Channel | str) -> Floats:
-        """A channel's values, as measured. They are all NaN if the recording lacks it."""
+        """A channel's values, as measured.
+
+        Args:
+            channel: A `Channel`, or its name.
+
+        Returns:
+            A value for each row. All are NaN if the recording lacks the channel.
+
+        Examples:
+            >>> import heartrelay
+            >>> columns = {"elapsed_s": [0, 2, 1], "heart_rate_bpm": [90, 94, 92]}
+            >>> run = heartrelay.Recording.from_arrays(**columns)
+            >>> run.column("power_w").tolist()
+            [nan, nan, nan]
+        """
         name = channel if isinstance(channel, str) else channel.name
         found = getattr(self, name) if name in _FIELDS else self.extra.get(name)
         return np.full(len(self.elapsed_s), np.nan) if found is None else found
 
     def with_columns(self, columns: Mapping[str, Floats]) -> Self:
-        """The same recording with these channels added or replaced."""
+        """The same recording with these channels added or replaced.
+
+        Args:
+            columns: An array for each, by its name.
+
+        Returns:
+            A new `Recording`.
+
+        Examples:
+            >>> import heartrelay
+            >>> columns = {"elapsed_s": [0, 2, 1], "heart_rate_bpm": [90, 94, 92]}
+            >>> run = heartrelay.Recording.from_arrays(**columns)
+            >>> run.with_columns({"power_w": run.heart_rate_bpm * 2}).power_w.tolist()
+            [180.0, 188.0, 184.0]
+        """
         extra = self.extra | dict(columns)
         fields: dict[str, Any] = {name: extra.pop(name) for name in _FIELDS if name in extra}
         return replace(self, extra=extra, **fields)
@@ -156,7 +215,21 @@ class Recording(Tabular):
             raise AttributeError(f"'Recording' object has no attribute {name!r}")
 
     def take(self, rows: Ints | Mask) -> Self:
-        """The same recording with only these rows. Beats stay whole."""
+        """The same recording with only these rows. Beats stay whole.
+
+        Args:
+            rows: Their indices, or True or False for every row.
+
+        Returns:
+            A new `Recording`.
+
+        Examples:
+            >>> import heartrelay
+            >>> columns = {"elapsed_s": [0, 2, 1], "heart_rate_bpm": [90, 94, 92]}
+            >>> run = heartrelay.Recording.from_arrays(**columns)
+            >>> run.take(run.heart_rate_bpm > 91).elapsed_s.tolist()
+            [2.0, 1.0]
+        """
         return replace(
             self,
             **{name: getattr(self, name)[rows] for name in ("elapsed_s", *_FIELDS)},
@@ -168,6 +241,16 @@ class Recording(Tabular):
         """The same recording with strictly rising times.
 
         Of the rows that share a time, the first that has a heart rate stays.
+
+        Returns:
+            A `Recording`.
+
+        Examples:
+            >>> import heartrelay
+            >>> columns = {"elapsed_s": [0, 2, 1], "heart_rate_bpm": [90, 94, 92]}
+            >>> run = heartrelay.Recording.from_arrays(**columns)
+            >>> run.in_time_order().heart_rate_bpm.tolist()
+            [90.0, 92.0, 94.0]
         """
         if (np.diff(self.elapsed_s) > 0).all():
             return self

@@ -16,12 +16,28 @@ _STANDING_MPS = 0.3
 
 @dataclass(frozen=True)
 class Phase:
-    """One segment. Means weigh each reading by its time, and None marks what was not recorded."""
+    """One segment. Means weigh each reading by its time, and None marks what was not recorded.
+
+    Attributes:
+        start_s: When it starts.
+        end_s: When it ends.
+        mean: Of the values that were segmented.
+        mean_heart_rate_bpm: Of its valid readings.
+        zone: That of its mean heart rate.
+        pace_s_per_km: Its mean pace.
+        climb_m: The height gained.
+        descent_m: The height lost.
+
+    Examples:
+        >>> import heartrelay
+        >>> bpm = [120 + n % 3 for n in range(300)] + [160 + n % 3 for n in range(300)]
+        >>> [round(phase.mean_heart_rate_bpm) for phase in heartrelay.segment(bpm).phases]
+        [121, 161]
+    """
 
     start_s: float
     end_s: float
     mean: float | None
-    """Of the values that were segmented."""
     mean_heart_rate_bpm: float | None
     zone: str | None
     pace_s_per_km: float | None

@@ -13,42 +13,86 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Tabular):
-    """A fitted linear mixed model. Each table is a list of rows, and each row a dictionary."""
+    """A fitted linear mixed model, from `analyze` or `serve`. Its main table is `effects`.
+
+    Each table is `Rows`: a list of dictionaries, with `to_pandas` and `to_polars` of its own.
+
+    Attributes:
+        formula: As it was given.
+        outcome: Its left side.
+        effects: `term`, `estimate`, `standard_error`, `df`, the 95% `lower` and `upper`, and `p`.
+        variances: `group`, `term`, `variance` and `standard_deviation`.
+        correlations: Between two random terms: `term`, `other`, `covariance` and `correlation`.
+        means: For each `category` and `level`, the outcome that the model expects, with its
+            interval.
+        participants: `people` by `site`, `category` and `level`. None is a count that is hidden.
+        people: How many are in the fit.
+        rows: How many runs are.
+        dropped_rows: Those left out for a missing value.
+        missing: The rows that lack each column.
+        dropped_people: Those without a complete row.
+        dropped_terms: Columns that follow from the others, and so have no estimate.
+        singular: Whether a variance between people is zero, or a correlation is ±1.
+        converged: Whether the fit settled.
+        reml_criterion: −2 times the restricted log likelihood, as lme4 prints it.
+        rounds: The sums that were asked for.
+        smallest_cell: The fewest people that a category was allowed.
+        sums: Either "masked", "site" for each site's own, or "open" on one machine.
+        left_out: Those who took no part, and why.
+        synthetic: Whether the people were made up.
+
+    Examples:
+        >>> import heartrelay
+        >>> rows = [
+        ...     {"person": p, "arm": "ab"[p % 2], "bpm": 150 - 5 * (p % 2) + p // 2 + run % 3}
+        ...     for p in range(10) for run in range(6)
+        ... ]
+        >>> analysis = heartrelay.analyze(rows, "bpm ~ arm + (1 | person)")
+        >>> analysis.to_pandas()["term"].tolist()
+        ['(Intercept)', 'armb']
+    """
 
     formula: str
     outcome: str
     effects: Rows
-    """`term`, `estimate`, `standard_error`, `df`, the 95% `lower` and `upper`, and `p`."""
     variances: Rows
-    """`group`, `term`, `variance` and `standard_deviation`."""
     correlations: Rows
-    """Between two random terms: `term`, `other`, `covariance` and `correlation`."""
     means: Rows
-    """For each `category` and `level`, the outcome that the model expects, with its interval."""
     participants: Rows
-    """`people` by `site`, `category` and `level`. None is a count that is hidden."""
     people: int
     rows: int
     dropped_rows: int
     missing: dict[str, int]
-    """The rows that lack each column."""
     dropped_people: int
-    """Those without a complete row."""
     dropped_terms: list[str]
-    """Columns that follow from the others, and so have no estimate."""
     singular: bool
     converged: bool
     reml_criterion: float
     rounds: int
-    """The sums that were asked for."""
     smallest_cell: int
     sums: str = "open"
-    """Either "masked", "site" for each site's own, or "open" on one machine."""
     left_out: dict[str, str] = field(default_factory=dict)
     synthetic: bool = False
 
     def effect(self, term: str) -> Row:
-        """The row of `effects` for this term."""
+        """One term's row of `effects`.
+
+        Args:
+            term: Its name in that table.
+
+        Returns:
+            The row.
+
+        Examples:
+            >>> import heartrelay
+            >>> rows = [
+            ...     {"person": p, "arm": "ab"[p % 2], "bpm": 150 - 5 * (p % 2) + p // 2 + run % 3}
+            ...     for p in range(10) for run in range(6)
+            ... ]
+            >>> analysis = heartrelay.analyze(rows, "bpm ~ arm + (1 | person)")
+            >>> analysis.effect("armb")["upper"] < 0
+            True
+        """
         by_term = {row["term"]: row for row in self.effects}
         if term not in by_term:
             raise KeyError(f"there is no effect {term!r}, only {', '.join(by_term)}")
@@ -77,6 +121,21 @@ class Analysis(Tabular):
         return [text for text, applies in notes.items() if applies]
 
     def to_json(self) -> dict[str, Any]:
+        """What analysis.json holds.
+
+        Returns:
+            Plain values, for `json.dump`.
+
+        Examples:
+            >>> import heartrelay
+            >>> rows = [
+            ...     {"person": p, "arm": "ab"[p % 2], "bpm": 150 - 5 * (p % 2) + p // 2 + run % 3}
+            ...     for p in range(10) for run in range(6)
+            ... ]
+            >>> analysis = heartrelay.analyze(rows, "bpm ~ arm + (1 | person)")
+            >>> analysis.to_json()["people"]
+            10
+        """
         return {"format": FORMAT, **asdict(self), "notes": self.notes}
 
     def _columns(self) -> Columns:

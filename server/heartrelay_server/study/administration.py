@@ -10,6 +10,7 @@ from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.statement import job_given, require_text, restate, statement_of
 from heartrelay_server.study.store import STORE_FILE, address_of, create_store, opened_store
 from heartrelay_shared.basics.arguments import require_whole
+from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike, make_private_folder
 from heartrelay_shared.link import keys
@@ -21,6 +22,7 @@ LONGEST_NAME = 100
 MOST_PARTICIPANTS = 100_000
 
 
+@lists_options(TrainingOptions)
 def init_study(
     study: PathLike,
     *,
@@ -34,18 +36,31 @@ def init_study(
     sport: str | None = None,
     **training: Unpack[TrainingOptions],
 ) -> None:
-    """Make a study and its certificate authority. `address` is the HOST:PORT that devices dial.
+    """Make a study and its certificate authority.
 
-    Invitations will state the `title`, the `contact` and the plan: the `training` options, and
-    whether the study is `standing`; or else the formula to `analyze`, with its `categories` and
-    `sport` as for `heartrelay.analyze`. With none of these, they state nothing. With `exist_ok`, a
-    study that is already there at that address is left as it is.
+    Invitations will state the title, the contact and the plan, which is either the training or the
+    analysis. With none of these, they state nothing.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443", title="Hills", secure=True)
-    >>> heartrelay.study_status(study).title
-    'Hills'
+    Args:
+        study: The study's folder.
+        address: The HOST:PORT that devices dial.
+        exist_ok: Leave a study that is already there, at that address, as it is.
+        title: What invitations call the study.
+        contact: Whom participants can ask.
+        standing: Whether the study will be served as a standing one.
+        analyze: The formula of an analysis, in place of a training, as for `heartrelay.analyze`.
+        categories: The levels of each column of an analysis that is not numbers, the reference
+            first.
+        sport: Whose recordings an analysis measures. It is running, or cycling for a measure of
+            power.
+        **training: Any of the `TrainingOptions`.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443", title="Hills", secure=True)
+        >>> heartrelay.study_status(study).title
+        'Hills'
     """
     folder, dialled, stated = (
         Path(study),
@@ -68,6 +83,7 @@ def init_study(
     create_store(folder, dialled, lambda store: restate(store, title, contact, standing, stated))
 
 
+@lists_options(TrainingOptions)
 def describe_study(
     study: PathLike,
     *,
@@ -79,17 +95,30 @@ def describe_study(
     sport: str | None = None,
     **training: Unpack[TrainingOptions],
 ) -> None:
-    """Change what invitations state from now on. The arguments are those of `init_study`.
+    """Change what invitations state from now on.
 
-    What is not given stays, though the `training` options are replaced all together. Those who
-    were invited earlier are asked for their approval when the server runs the new plan.
+    What is not given stays, though the `training` options are replaced all together. Those who were
+    invited earlier are asked for their approval when the server runs the new plan.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.describe_study(study, contact="study@example.org", method="relay")
-    >>> heartrelay.study_status(study).plan["method"]
-    'relay'
+    Args:
+        study: The study's folder.
+        title: What invitations call the study.
+        contact: Whom participants can ask.
+        standing: Whether the study will be served as a standing one.
+        analyze: The formula of an analysis, in place of a training, as for `heartrelay.analyze`.
+        categories: The levels of each column of an analysis that is not numbers, the reference
+            first.
+        sport: Whose recordings an analysis measures. It is running, or cycling for a measure of
+            power.
+        **training: Any of the `TrainingOptions`.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.describe_study(study, contact="study@example.org", method="relay")
+        >>> heartrelay.study_status(study).plan["method"]
+        'relay'
     """
     require_text("title", title)
     require_text("contact", contact)
@@ -106,17 +135,23 @@ def invite(
     days: int = 30,
     exist_ok: bool = False,
 ) -> None:
-    """Write an invitation that one device can use once, within `days`. Send it privately.
+    """Write an invitation that one device can use once. Send it privately.
 
-    `participants` is the most people that the device may answer for, as a site does.
-    With `exist_ok`, a name that has been invited before is left as it is.
+    Args:
+        study: The study's folder.
+        name: What the server calls the device.
+        out: The invitation's file.
+        participants: The most people that the device may answer for, as a site does.
+        days: How long the invitation stays good.
+        exist_ok: Leave a name that has been invited before as it is.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
-    >>> heartrelay.study_status(study).devices[0].state
-    'invited'
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+        >>> heartrelay.study_status(study).devices[0].state
+        'invited'
     """
     if (
         not (0 < len(name.strip()) == len(name) <= LONGEST_NAME and name.isprintable())
@@ -143,17 +178,22 @@ def invite(
 
 
 def set_limit(study: PathLike, name: str, *, participants: int) -> None:
-    """Change the most people that the site `name` may bring. A running server obeys at once.
+    """Change the most people that a site may bring. A running server obeys at once.
 
-    Where the limit falls, those whom the site numbered last lose their places.
+    Args:
+        study: The study's folder.
+        name: The site's.
+        participants: The new limit. Where it falls, those whom the site numbered last lose their
+            places.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.invite(study, "clinic", out=f"{study}/clinic.invite", participants=20)
-    >>> heartrelay.set_limit(study, "clinic", participants=30)
-    >>> heartrelay.study_status(study).devices[0].most_participants
-    30
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.invite(study, "clinic", out=f"{study}/clinic.invite", participants=20)
+        >>> heartrelay.set_limit(study, "clinic", participants=30)
+        >>> heartrelay.study_status(study).devices[0].most_participants
+        30
     """
     require_whole("participants", participants, 1, MOST_PARTICIPANTS)
     with opened_store(Path(study)) as store, store:

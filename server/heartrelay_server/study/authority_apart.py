@@ -25,14 +25,20 @@ _PEM = serialization.Encoding.PEM
 
 
 def init_authority(folder: PathLike) -> str:
-    """Make an authority in `folder`, on a machine that the operator cannot read.
+    """Make an authority apart from the server, on a machine that the operator cannot read.
 
-    Returns its fingerprint, which each device shows its owner. The operator needs only the
-    folder's signing.pem, for `require_authority`.
+    The operator needs only its signing.pem, for `require_authority`.
 
-    >>> import heartrelay, tempfile
-    >>> len(heartrelay.init_authority(tempfile.mkdtemp()).split("-"))
-    6
+    Args:
+        folder: The authority's folder.
+
+    Returns:
+        Its fingerprint, which each device shows its owner.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> len(heartrelay.init_authority(tempfile.mkdtemp()).split("-"))
+        6
     """
     home = Path(folder)
     if (home / STORE_FILE).exists():
@@ -53,16 +59,22 @@ def init_authority(folder: PathLike) -> str:
 
 
 def require_authority(study: PathLike, public_key: PathLike) -> str:
-    """Have `study` train only with masks, and only with devices that this authority has signed for.
+    """Have a study train only with masks, and only with devices that an authority has signed for.
 
-    `public_key` is the authority's signing.pem. Returns its fingerprint.
+    Args:
+        study: The study's folder.
+        public_key: The authority's signing.pem.
 
-    >>> import heartrelay, tempfile
-    >>> root = tempfile.mkdtemp()
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:7443", secure=True)
-    >>> made = heartrelay.init_authority(f"{root}/authority")
-    >>> heartrelay.require_authority(f"{root}/study", f"{root}/authority/signing.pem") == made
-    True
+    Returns:
+        Its fingerprint.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study, authority = tempfile.mkdtemp(), tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443", secure=True)
+        >>> fingerprint = heartrelay.init_authority(authority)
+        >>> heartrelay.require_authority(study, f"{authority}/signing.pem") == fingerprint
+        True
     """
     key = _public_key(Path(public_key))
     with opened_store(Path(study)):
@@ -75,18 +87,26 @@ def require_authority(study: PathLike, public_key: PathLike) -> str:
 def sign_invitations(
     folder: PathLike, invitations: Iterable[PathLike] | PathLike, *, participants: int = 1
 ) -> list[str]:
-    """Sign the operator's `invitations` in place with the authority in `folder`.
+    """Sign the operator's invitations, in place.
 
-    Returns the names that they are for. Each now holds a secret: send it straight to its owner,
-    never back through the operator. `participants` is the most people that a site may count for.
+    Each now holds a secret: send it straight to its owner, never back through the operator.
 
-    >>> import heartrelay, tempfile
-    >>> root = tempfile.mkdtemp()
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:7443", secure=True)
-    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
-    >>> _ = heartrelay.init_authority(f"{root}/authority")
-    >>> heartrelay.sign_invitations(f"{root}/authority", [f"{root}/ana.invite"])
-    ['ana']
+    Args:
+        folder: The authority's folder.
+        invitations: One file, or several.
+        participants: The most people that a site may count for.
+
+    Returns:
+        The names that they are for.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> root = tempfile.mkdtemp()
+        >>> heartrelay.init_study(f"{root}/study", address="localhost:7443", secure=True)
+        >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
+        >>> _ = heartrelay.init_authority(f"{root}/authority")
+        >>> heartrelay.sign_invitations(f"{root}/authority", [f"{root}/ana.invite"])
+        ['ana']
     """
     require_whole("participants", participants, 1, 100_000)
     key = _private_key(Path(folder) / KEY_FILE)

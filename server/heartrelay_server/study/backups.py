@@ -30,14 +30,19 @@ _CREDENTIALS = (".key", ".pem")
 
 
 def back_up_study(study: PathLike, *, out: PathLike) -> None:
-    """Write the study's keys, roster and history to the zip file `out`, even while it is served.
+    """Save the study's keys, roster and history, even while it is served.
 
     Contributions and models are not in it: devices send theirs again when they next visit.
 
-    >>> import heartrelay, tempfile
-    >>> root = tempfile.mkdtemp()
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:7443")
-    >>> heartrelay.back_up_study(f"{root}/study", out=f"{root}/study.zip")
+    Args:
+        study: The study's folder.
+        out: The zip file to write.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> root = tempfile.mkdtemp()
+        >>> heartrelay.init_study(f"{root}/study", address="localhost:7443")
+        >>> heartrelay.back_up_study(f"{root}/study", out=f"{root}/study.zip")
     """
     folder, archive = Path(study), io.BytesIO()
     if Path(out).is_file() and Path(out).stat().st_size:
@@ -62,20 +67,25 @@ def restore_study(
     departures: PathLike | None = None,
     trust_backup: bool = False,
 ) -> None:
-    """Put a `backup` into the folder `study`, keeping out all who have left or been revoked since.
+    """Bring a backup back, keeping out all who have left or been revoked since.
 
-    That folder knows who they are, even if its store is lost. For any other, give a recent copy
-    of its departures.txt as `departures`, or `trust_backup` if no one has gone since the backup.
+    Args:
+        backup: The file from `back_up_study`.
+        study: The folder to put it in. The study's own knows who has gone, even if its store is
+            lost.
+        departures: For any other folder, a recent copy of the study's departures.txt.
+        trust_backup: Or vouch that no one has gone since the backup.
 
-    >>> import heartrelay, tempfile
-    >>> root = tempfile.mkdtemp()
-    >>> heartrelay.init_study(f"{root}/study", address="localhost:7443")
-    >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
-    >>> heartrelay.back_up_study(f"{root}/study", out=f"{root}/study.zip")
-    >>> heartrelay.revoke(f"{root}/study", "ana")
-    >>> heartrelay.restore_study(f"{root}/study.zip", f"{root}/study")
-    >>> heartrelay.study_status(f"{root}/study").devices[0].state
-    'revoked'
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> root = tempfile.mkdtemp()
+        >>> heartrelay.init_study(f"{root}/study", address="localhost:7443")
+        >>> heartrelay.invite(f"{root}/study", "ana", out=f"{root}/ana.invite")
+        >>> heartrelay.back_up_study(f"{root}/study", out=f"{root}/study.zip")
+        >>> heartrelay.revoke(f"{root}/study", "ana")
+        >>> heartrelay.restore_study(f"{root}/study.zip", f"{root}/study")
+        >>> heartrelay.study_status(f"{root}/study").devices[0].state
+        'revoked'
     """
     folder, files = Path(study), _contents(Path(backup))
     is_its_own = _is_its_own(folder, files[CERTIFICATE_FILE])

@@ -57,23 +57,47 @@ class ModelStatus:
 
 @dataclass(frozen=True)
 class StudyStatus(Tabular):
+    """The result of `study_status`. Its table has a row for each device. Times are ISO 8601, in
+    UTC.
+
+    Attributes:
+        address: The HOST:PORT that devices dial.
+        serving: Whether a server is running.
+        devices: For each, its `name`, its `state`, its `people_connected`, when it was `last_seen`
+            and more.
+        training: The latest that has started: its `number`, `state`, `people`, `steps` and who was
+            `left_out`.
+        title: What invitations call the study.
+        contact: Whom participants can ask.
+        plan: As invitations state it.
+        models: Each that a standing study has published: its `number`, when it was `published`, and
+            its `people`.
+        progress: What a standing study is waiting for, in words.
+        withdrawals: How many have been withdrawn.
+        expires: When the study's certificates do.
+        unreachable: Why no other machine can reach the running server, if that is so.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+        >>> heartrelay.study_status(study).to_pandas()["state"].tolist()
+        ['invited']
+    """
+
     address: str
     serving: bool
     devices: tuple[DeviceStatus, ...]
     training: TrainingStatus | None
-    """The latest that has started."""
     title: str = ""
     contact: str = ""
     plan: dict[str, str] = field(default_factory=dict)
-    """As invitations state it."""
     models: tuple[ModelStatus, ...] = ()
-    """Each that a standing study has published."""
     progress: str | None = None
-    """What a standing study is waiting for, in words."""
     withdrawals: int = 0
     expires: str | None = None
     unreachable: str | None = None
-    """Why no other machine can reach the running server, if that is so."""
 
     def _columns(self) -> Columns:
         return columns_of(vars(each) | {"people": len(each.people)} for each in self.devices)

@@ -34,16 +34,22 @@ HEALTH_TIMEOUT_S = 5.0
 
 
 def study_status(study: PathLike, *, check: bool = False) -> StudyStatus:
-    """The study's devices, its latest training and its models.
+    """A study's devices, its latest training and its models.
 
-    With `check`, raise StudyError unless the health service answers at the study's address, and
-    other machines can reach it there.
+    Args:
+        study: The study's folder.
+        check: Raise StudyError unless the health service answers at the study's address, and other
+            machines can reach it there.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.study_status(study).serving
-    False
+    Returns:
+        The `StudyStatus`.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.study_status(study).serving
+        False
     """
     folder = Path(study)
     with opened_store(folder) as store:

@@ -17,16 +17,21 @@ ABANDONED = "the operator abandoned it"
 
 
 def move_study(study: PathLike, *, address: str) -> None:
-    """Give the study another `address`, as HOST:PORT. The server binds it when it next starts.
+    """Give the study another address. The server binds it when it next starts.
 
     Until then it tells each device that connects, which from then on tries both addresses.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.move_study(study, address="localhost:8443")
-    >>> heartrelay.study_status(study).address
-    'localhost:8443'
+    Args:
+        study: The study's folder.
+        address: The new HOST:PORT.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.move_study(study, address="localhost:8443")
+        >>> heartrelay.study_status(study).address
+        'localhost:8443'
     """
     new = dialled_address(address)
     with opened_store(Path(study)) as store, store:
@@ -37,16 +42,23 @@ def move_study(study: PathLike, *, address: str) -> None:
 
 
 def renew_study(study: PathLike) -> datetime:
-    """Certify the authority and every device for another ten years, and return the new expiry.
+    """Certify the authority and every device for another ten years.
 
     Each device is handed its renewal when it next connects, which it must do before its old
     certificate expires. The server renews its own when it next starts.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.renew_study(study).isoformat() == heartrelay.study_status(study).expires
-    True
+    Args:
+        study: The study's folder.
+
+    Returns:
+        The new expiry.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.renew_study(study).isoformat() == heartrelay.study_status(study).expires
+        True
     """
     folder = Path(study)
     with opened_store(folder) as store, store:
@@ -60,17 +72,27 @@ def renew_study(study: PathLike) -> datetime:
 
 
 def abandon_training(study: PathLike) -> int:
-    """End the latest unfinished training, and return its number. A server that is running it stops.
+    """End the latest unfinished training. A server that is running it stops.
 
     Its steps are erased, and so are the contributions to a standing study. Files that it has
-    published stay. Raises InputError if no training is unfinished.
+    published stay.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.abandon_training(study)  # doctest: +ELLIPSIS
-    Traceback (most recent call last):
-    heartrelay_shared.basics.errors.InputError: ... has no unfinished training
+    Args:
+        study: The study's folder.
+
+    Returns:
+        The training's number.
+
+    Raises:
+        InputError: No training is unfinished.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.abandon_training(study)  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        heartrelay_shared.basics.errors.InputError: ... has no unfinished training
     """
     with opened_store(Path(study)) as store:
         with store:

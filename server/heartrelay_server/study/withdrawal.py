@@ -14,16 +14,20 @@ from heartrelay_shared.basics.files import PathLike
 def revoke(study: PathLike, name: str) -> None:
     """Cancel an invitation, or shut a device out. A running server obeys within a second.
 
-    What the device has contributed to a standing or unfinished training is erased. Its `name`
-    stays on the roster, and can be invited again.
+    What the device has contributed to a standing or unfinished training is erased.
 
-    >>> import heartrelay, tempfile
-    >>> study = tempfile.mkdtemp()
-    >>> heartrelay.init_study(study, address="localhost:7443")
-    >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
-    >>> heartrelay.revoke(study, "ana")
-    >>> heartrelay.study_status(study).devices[0].state
-    'revoked'
+    Args:
+        study: The study's folder.
+        name: The device's. It stays on the roster, and can be invited again.
+
+    Examples:
+        >>> import heartrelay, tempfile
+        >>> study = tempfile.mkdtemp()
+        >>> heartrelay.init_study(study, address="localhost:7443")
+        >>> heartrelay.invite(study, "ana", out=f"{study}/ana.invite")
+        >>> heartrelay.revoke(study, "ana")
+        >>> heartrelay.study_status(study).devices[0].state
+        'revoked'
     """
     with opened_store(Path(study)) as store:
         with store:

@@ -37,38 +37,73 @@ class Timetable:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Tabular):
+    """The result of a training, from `simulate`, `serve` or `demo`. Its table is that of its
+    `errors`.
+
+    It holds only what the server may know, whether the training was masked or open.
+
+    Attributes:
+        model: The `Model`.
+        training: The options that it was trained with.
+        people: Those whose data is in the model.
+        left_out: Everyone else, and why.
+        lost_afterwards: People who are in the model, but went missing before it was scored.
+        rounds: How many it took.
+        converged: Whether empirical Bayes settled within them.
+        log_evidence: After each round of empirical Bayes, that of the best prior so far.
+        errors: The `Errors` on held-out runs, for each horizon. Empty if no run was held out.
+        bytes_to_each_device: The mean that a device received.
+        bytes_from_each_device: The mean that it sent.
+        seconds: How long it all took.
+        objective: What empirical Bayes maximises: that log evidence, plus the log of the
+            hyperprior.
+        uncertainties: Of each regression's population mean. Empty if there are none, as with one
+            person.
+        privacy: The guarantee of a training with `epsilon`, in plain words.
+        notes: What else a reader of the model should know.
+        model_number: In a standing study, which numbers each model that it publishes.
+        timetable: The days until a standing study's first model, from a simulation with
+            `availability`.
+
+    Examples:
+        >>> import heartrelay
+        >>> result = heartrelay.simulate(heartrelay.SyntheticFleet(people=3, runs=5, minutes=6))
+        >>> len(result.people), result.left_out, len(result.to_pandas())
+        (3, {}, 3)
+    """
+
     model: Model
     training: Training
     people: tuple[str, ...]
-    """Those whose data is in the model."""
     left_out: dict[str, str]
-    """Everyone else, and why."""
     lost_afterwards: dict[str, str]
-    """People who are in the model, but went missing before it was scored."""
     rounds: int
     converged: bool
     log_evidence: tuple[float, ...]
-    """After each round of empirical Bayes, that of the best prior so far."""
     errors: tuple[Errors, ...]
-    """On held-out runs, for each horizon. Empty if no run was held out."""
     bytes_to_each_device: float
     bytes_from_each_device: float
     seconds: float
     objective: tuple[float, ...] = ()
-    """What empirical Bayes maximises: that log evidence, plus the log of the hyperprior."""
     uncertainties: tuple[Uncertainty, ...] = ()
-    """Of each regression's population mean. Empty if there are none, as with one person."""
     privacy: str = ""
-    """The guarantee of a training with `epsilon`, in plain words."""
     notes: tuple[str, ...] = ()
-    """What else a reader of the model should know."""
     model_number: int | None = None
-    """In a standing study, which numbers each model that it publishes."""
     timetable: Timetable | None = None
-    """From a simulation with a pattern of availability."""
 
     def population(self) -> Rows:
-        """A row for each coefficient of the average person, with its 95% interval."""
+        """The coefficients of the average person, after empirical Bayes.
+
+        Returns:
+            `Rows` of `regression`, `term`, `estimate`, `standard_error`, `df`, and the 95% `lower`
+            and `upper`. There are none where `uncertainties` is empty.
+
+        Examples:
+            >>> import heartrelay
+            >>> result = heartrelay.simulate(heartrelay.SyntheticFleet(people=3, runs=5, minutes=6))
+            >>> result.population().to_pandas()["term"][0]
+            'intercept'
+        """
         rows = Rows()
         parts = self.model.specification.regressions, self.model.posteriors, self.uncertainties
         for regression, prior, doubt in zip(*parts, strict=False):
@@ -88,6 +123,17 @@ class Result(Tabular):
         return rows
 
     def to_json(self) -> dict[str, Any]:
+        """The whole result, with its model.
+
+        Returns:
+            Plain values, for `json.dump`.
+
+        Examples:
+            >>> import heartrelay
+            >>> result = heartrelay.simulate(heartrelay.SyntheticFleet(people=3, runs=5, minutes=6))
+            >>> len(result.to_json()["people"])
+            3
+        """
         return {
             "format": FORMAT,
             **vars(self),
@@ -103,6 +149,20 @@ class Result(Tabular):
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Self:
+        """The result that `to_json` described.
+
+        Args:
+            document: The plain values.
+
+        Returns:
+            The `Result`.
+
+        Examples:
+            >>> import heartrelay
+            >>> result = heartrelay.simulate(heartrelay.SyntheticFleet(people=3, runs=5, minutes=6))
+            >>> heartrelay.Result.from_json(result.to_json()).errors == result.errors
+            True
+        """
         values = {name: value for name, value in document.items() if name != "format"}
         values |= {
             "model": Model.from_json(document["model"]),

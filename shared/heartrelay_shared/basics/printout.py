@@ -58,7 +58,7 @@ class Printout(str):
     Args:
         text: The plain text.
 
-    Example:
+    Examples:
         >>> import heartrelay
         >>> summary = heartrelay.load_model("running").summary()
         >>> isinstance(summary, str), "intercept" in summary

@@ -33,7 +33,7 @@ class Tabular:
         Returns:
             Each column by its name, as an array or a list.
 
-        Example:
+        Examples:
             >>> import heartrelay
             >>> heartrelay.load_model("running").to_dict()["term"][0]
             'intercept'
@@ -46,7 +46,7 @@ class Tabular:
         Returns:
             A `pandas.DataFrame`, in which a missing number is NaN.
 
-        Example:
+        Examples:
             >>> import heartrelay
             >>> list(heartrelay.clean([120, 121, 175, 122]).to_pandas().columns[:3])
             ['elapsed_s', 'heart_rate_bpm', 'clean_bpm']
@@ -60,7 +60,7 @@ class Tabular:
         Returns:
             A `polars.DataFrame`, in which a missing number is null.
 
-        Example:
+        Examples:
             >>> import heartrelay
             >>> heartrelay.clean([120, 121, 175, 122]).to_polars().height
             4
@@ -74,7 +74,7 @@ class Tabular:
         Returns:
             A string to print.
 
-        Example:
+        Examples:
             >>> import heartrelay
             >>> print(heartrelay.Rows([{"person": "ana", "bpm": 141.5}]).summary())
             person    bpm
@@ -94,8 +94,9 @@ class Rows(Tabular, list[Row]):
     Args:
         iterable: The rows.
 
-    Example:
-        >>> rows = Rows([{"person": "ana", "bpm": 141.5}, {"person": "bo", "bpm": None}])
+    Examples:
+        >>> import heartrelay
+        >>> rows = heartrelay.Rows([{"person": "ana", "bpm": 141.5}, {"person": "bo", "bpm": None}])
         >>> rows[0]["bpm"], rows.to_pandas().shape
         (141.5, (2, 2))
     """

@@ -21,13 +21,15 @@ class Channel:
     Args:
         name: What recordings and terms call it, in lower case, such as `power_w`.
         unit: The unit of its values. Those of a user's own channel are never converted.
-        lowest, highest: Its valid range. Recordings keep any value; models use only valid ones.
+        lowest: Its lowest valid value. Recordings keep any value, and models use only valid ones.
+        highest: Its highest.
         headers: What else files call it: a table's header, a JSON key, an XML element or a FIT
             field. Letter case, spacing and a unit at the end do not matter.
 
-    >>> oxygen = Channel("smo2_percent", "%", 0, 100, headers=("SmO2", "muscle oxygen"))
-    >>> oxygen.highest
-    100.0
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.Channel("smo2_percent", "%", 0, 100, headers=("SmO2", "oxygen")).highest
+        100.0
     """
 
     name: str
@@ -65,7 +67,19 @@ class Channel:
         object.__setattr__(self, "headers", tuple(self.headers))
 
     def is_valid(self, values: "Floats") -> "Mask":
-        """Which values lie in the valid range. A missing one does not."""
+        """Which values lie in the valid range. A missing one does not.
+
+        Args:
+            values: An array of readings.
+
+        Returns:
+            True or False for each.
+
+        Examples:
+            >>> import heartrelay, numpy
+            >>> heartrelay.Channel("smo2", "%", 0, 100).is_valid(numpy.array([70, 170])).tolist()
+            [True, False]
+        """
         return (values >= self.lowest) & (values <= self.highest)
 
 

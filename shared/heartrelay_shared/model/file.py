@@ -17,8 +17,13 @@ def load_model(path: PathLike) -> Model:
     Args:
         path: The file. "running" and "cycling" are the shipped models, unless a file has the name.
 
-    >>> load_model("running").specification.effort
-    'speed_mps'
+    Returns:
+        The `Model`.
+
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.load_model("running").specification.effort
+        'speed_mps'
     """
     if not Path(path).is_file() and str(path) in SHIPPED_NAMES:
         return shipped_model(str(path))

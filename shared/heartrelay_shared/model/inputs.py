@@ -16,8 +16,10 @@ class Input:
         unplanned: A formula for its value ahead, in a live forecast that is given no plan. Without
             one, the last minute's effort goes on, and any other channel keeps its value.
 
-    >>> Input("temperature_c", default=15).default
-    15.0
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.Input("temperature_c", default=15).default
+        15.0
     """
 
     name: str

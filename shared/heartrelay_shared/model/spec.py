@@ -51,13 +51,18 @@ class ModelSpec:
         usual_efforts: An easy value of it and a brisk one, for reports to show.
         channels: The user's own channels, which devices then read from their files.
         inputs: Defaults for channels that a run may lack.
+        horizons: The times ahead that have a regression of their own.
         tuning: The constants that training does not learn.
-        clean, noise: As `--clean` and `--noise`.
-        p, q: The lags of ARX, whose terms follow from them. Otherwise 0.
+        clean: As in `TrainingOptions`.
+        noise: As in `TrainingOptions`.
+        p: The lags of heart rate in ARX, whose terms follow from its lags. Otherwise 0.
+        q: The lags of speed in ARX. Otherwise 0.
 
-    >>> spec = ModelSpec("simple", [Term("speed", "average(speed_mps, 40) - 3")])
-    >>> spec.regressions[0].coefficients
-    ('intercept', 'speed')
+    Examples:
+        >>> import heartrelay
+        >>> speed = heartrelay.Term("speed", "average(speed_mps, 40) - 3")
+        >>> heartrelay.ModelSpec("simple", [speed]).regressions[0].coefficients
+        ('intercept', 'speed')
     """
 
     model: str
@@ -110,10 +115,22 @@ class ModelSpec:
     ) -> Self:
         """A model of another name with these added. Each replaces any of the same name.
 
-        >>> from heartrelay import load_spec
-        >>> heat = Term("heat", "above(temperature_c, 15)", spread=0.05)
-        >>> load_spec("running").with_terms("hot", [heat]).regressions[0].coefficients[-1]
-        'heat'
+        Args:
+            model: The new name.
+            whole_run: Terms that predict a run from effort alone.
+            ahead: Terms that predict from an earlier reading.
+            channels: Channels of your own, which those terms read.
+            inputs: Defaults for channels that a run may lack.
+
+        Returns:
+            The new `ModelSpec`.
+
+        Examples:
+            >>> import heartrelay
+            >>> heat = heartrelay.Term("heat", "above(temperature_c, 15)", spread=0.05)
+            >>> hot = heartrelay.load_spec("running").with_terms("hot", [heat])
+            >>> hot.regressions[0].coefficients[-1]
+            'heat'
         """
         added = {"whole_run": whole_run, "ahead": ahead, "channels": channels, "inputs": inputs}
         merged: dict[str, Any] = {
@@ -148,6 +165,17 @@ class ModelSpec:
         return (1,) if self.p else (1, 60, None)
 
     def vague_priors(self) -> tuple["NIG", ...]:
+        """Where a training starts.
+
+        Returns:
+            A Normal-Inverse-Gamma distribution for each regression.
+
+        Examples:
+            >>> import heartrelay
+            >>> spec = heartrelay.load_spec("running")
+            >>> len(spec.vague_priors()) == len(spec.regressions)
+            True
+        """
         return tuple(regression.vague_prior() for regression in self.regressions)
 
     @cached_property
@@ -176,10 +204,35 @@ class ModelSpec:
         return FASTEST_ON_FOOT_MPS if on_foot.issuperset(self.sports) else SPEED.highest
 
     def at_rest(self, name: str) -> float:
-        """An input's value where it has no reading."""
+        """An input's value where it has no reading.
+
+        Args:
+            name: One of `reads`.
+
+        Returns:
+            Its default, or else 0.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.load_spec("running").at_rest("speed_mps")
+            0.0
+        """
         return 0.0 if name == self.effort else self.reads[name].default or 0.0
 
     def channel(self, name: str) -> Channel:
+        """A channel of the model's own, or else a built-in one.
+
+        Args:
+            name: The channel's.
+
+        Returns:
+            The `Channel`.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.load_spec("cycling").channel("power_w").unit
+            'W'
+        """
         return next((each for each in self.channels if each.name == name), None) or BUILT_IN[name]
 
     @cached_property

@@ -35,8 +35,10 @@ class Term:
         spread: The prior standard deviation of its coefficient between people, in units of the
             noise's σ. Empirical Bayes counts it as one more person, to steady a tiny study.
 
-    >>> Term("heat", "above(temperature_c,15)", spread=0.05).formula
-    'above(temperature_c, 15)'
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.Term("heat", "above(temperature_c,15)", spread=0.05).formula
+        'above(temperature_c, 15)'
     """
 
     name: str

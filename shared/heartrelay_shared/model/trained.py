@@ -31,9 +31,26 @@ FORMAT = 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Tabular):
-    """Made by training, `personalize` or `load_model`.
+    """A trained model, from a training, `personalize` or `load_model`.
 
-    After empirical Bayes the posteriors describe a person of whom nothing is known yet.
+    Its table has a row for each term of each regression: the `estimate`, and the `lower` and
+    `upper` end of its 95% interval. After empirical Bayes these describe a person of whom nothing
+    is known yet.
+
+    Attributes:
+        specification: Its `ModelSpec`.
+        method: How it was trained: "eb", "relay" or "fedavg".
+        posteriors: The Normal-Inverse-Gamma distribution of each regression.
+        people: How many it was trained on.
+        synthetic: Whether they were made up.
+        history: What a personal model keeps of its owner's runs. None for a fleet's.
+        card: Of a shipped model: whom it was trained on, how, and where it fails.
+
+    Examples:
+        >>> import heartrelay
+        >>> model = heartrelay.load_model("running")
+        >>> 100 < model.coefficients["intercept"] < 200
+        True
     """
 
     specification: ModelSpec
@@ -43,7 +60,6 @@ class Model(Tabular):
     synthetic: bool = False
     history: History | None = None
     card: dict[str, str] = field(default_factory=dict)
-    """Of a shipped model: whom it was trained on, how, and where it fails."""
 
     @property
     def posterior(self) -> NIG:
@@ -57,10 +73,30 @@ class Model(Tabular):
         return dict(zip(names, self.posterior.mean.tolist(), strict=True))
 
     def save(self, path: PathLike) -> None:
-        """Write the model as JSON. A personal one is readable by its owner alone."""
+        """Write the model as JSON. A personal one is readable by its owner alone.
+
+        Args:
+            path: The file, which is replaced in one step.
+
+        Examples:
+            >>> import heartrelay, tempfile
+            >>> heartrelay.load_model("running").save(path := f"{tempfile.mkdtemp()}/model.json")
+            >>> heartrelay.load_model(path).method
+            'eb'
+        """
         write_atomically(path, laid_out(self.to_json()) + "\n", private=self.history is not None)
 
     def to_json(self) -> Json:
+        """What `save` writes.
+
+        Returns:
+            Plain values, for `json.dump`.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.load_model("running").to_json()["format"]
+            2
+        """
         regressions = self.specification.regressions
         main, *others = posteriors_to_json(self.posteriors, regressions)
         return {
@@ -77,6 +113,19 @@ class Model(Tabular):
 
     @classmethod
     def from_json(cls, document: Json) -> Self:
+        """The model that `to_json` described. For a file, use `load_model`.
+
+        Args:
+            document: The plain values.
+
+        Returns:
+            The `Model`.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.Model.from_json(heartrelay.load_model("running").to_json()).method
+            'eb'
+        """
         specification = spec_from_json(document["specification"])
         regressions = specification.regressions
         require_choice("method", document["method"], Method)

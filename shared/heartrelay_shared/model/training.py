@@ -21,7 +21,42 @@ Engine = Literal["in-process", "ray"]
 
 
 class TrainingOptions(TypedDict, total=False):
-    """Keyword arguments of every function that trains. None stands for the default."""
+    """The keyword arguments of every function that trains. None stands for the default.
+
+    Args:
+        method: "eb", the default, learns how people differ. "relay" pools them, and "fedavg"
+            averages their own fits.
+        model: What is fitted: "running", "cycling", "walking", "hiking", "response", "arx", a TOML
+            file of your own terms, or a `ModelSpec`. It is "running", unless `p` or `q` asks for
+            "arx" or `start` has another.
+        p: The lags of heart rate in "arx". By default 3.
+        q: The lags of speed in "arx". By default 3.
+        clean: How bad readings are rejected: "effort" and "gp" by a robust Gaussian process with
+            and without the response to effort, "iqr" by the interquartile rule, or "none". By
+            default "effort", but "gp" for the models "response" and "arx".
+        noise: The noise that rows are weighed by: "iid", "laplacian", "varying" or "blocks". Each
+            model has a default.
+        e_step: How "eb" takes its expectations: "monte-carlo", the default, or "exact".
+        rounds: The most rounds of "eb". By default 50, or 3 with `epsilon`.
+        secure: Mask every answer, so that the server learns only sums.
+        seed: The same seed gives the same result. By default 0. A simulation's privacy noise
+            follows it only if it is given.
+        holdout: The share of each person's latest runs that is kept for scoring. By default 0.2, or
+            0 with `epsilon`.
+        start: An earlier model, or "running" or "cycling", from which "eb" needs fewer rounds.
+        epsilon: Add noise for differential privacy of each person, with this ε. It implies
+            `secure`.
+        delta: The chance that `epsilon` fails. By default 1e-6.
+        max_dropout: The share of devices that may drop out of a noised sum. By default 0.1.
+        max_collusion: The share of devices that may side with the server. By default 0.1, which is
+            the least.
+
+    Examples:
+        >>> import heartrelay
+        >>> fleet = heartrelay.SyntheticFleet(people=3, runs=2, minutes=6)
+        >>> heartrelay.simulate(fleet, method="relay", p=2, q=1, clean="iqr").model
+        <Model arx by relay, 3 people>
+    """
 
     method: Method | None
     model: ModelSpec | PathLike | None

@@ -39,13 +39,28 @@ class ErrorSums(NamedTuple):
 
 @dataclass(frozen=True)
 class Errors:
-    """Mean squared errors in bpm². `by_time` weighs each reading alike, `by_person` each person.
+    """A model's mean squared errors in bpm², on held-out runs at one horizon.
 
     The baseline repeats the last reading or, for a whole run, the person's own mean.
+
+    Attributes:
+        horizon_s: None is the whole run, from speed and altitude alone.
+        people: How many were scored.
+        readings: How many readings were.
+        by_time: The model's error, with each reading weighed alike.
+        by_person: The model's, with each person weighed alike.
+        baseline_by_time: The baseline's, by reading.
+        baseline_by_person: The baseline's, by person.
+        coverage: The share of readings inside the 95% band.
+
+    Examples:
+        >>> import heartrelay
+        >>> result = heartrelay.simulate(heartrelay.SyntheticFleet(people=3, runs=5, minutes=6))
+        >>> [errors.horizon_s for errors in result.errors]
+        [1, 60, None]
     """
 
     horizon_s: int | None
-    """None is the whole run, from speed and altitude alone."""
     people: int
     readings: int
     by_time: float
@@ -53,10 +68,10 @@ class Errors:
     baseline_by_time: float
     baseline_by_person: float
     coverage: float
-    """The share of readings inside the 95% band."""
 
     @classmethod
     def from_sums(cls, horizon_s: int | None, sums: ErrorSums) -> Self:
+        """For heartrelay's own use."""
         return cls(
             horizon_s,
             round(sums.people),

@@ -23,10 +23,21 @@ COLUMNS = ("elapsed_s", "heart_rate_bpm", "speed_mps", "altitude_m", "cadence_sp
 
 @dataclass(frozen=True)
 class SyntheticFleet:
-    """People have from half to one and a half times `runs` runs, each of about `minutes`.
+    """Made-up runners, for `simulate` or to try any other function on.
 
-    `faults` scales the sensor faults: 1 is an ordinary watch and 0 a perfect one.
     A person depends on the seed and their number alone, so a larger fleet contains a smaller.
+
+    Args:
+        people: How many.
+        runs: Each person has from half to one and a half times this many.
+        minutes: About how long a run lasts.
+        faults: Scales the sensor's faults: 1 is an ordinary watch, and 0 a perfect one.
+        seed: The same seed gives the same people.
+
+    Examples:
+        >>> import heartrelay
+        >>> len(heartrelay.SyntheticFleet(runs=1, minutes=5).recordings(0))
+        1
     """
 
     people: int = 8
@@ -44,10 +55,35 @@ class SyntheticFleet:
             raise InputError(f"faults must be from 0 to 100, not {self.faults}")
 
     def name(self, person: int) -> str:
+        """What results and folders call a person.
+
+        Args:
+            person: Their number, counting from 0.
+
+        Returns:
+            The name.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.SyntheticFleet().name(0)
+            'synthetic-01'
+        """
         return f"synthetic-{person + 1:0{max(2, len(str(self.people)))}}"
 
     def recordings(self, person: int) -> list[Recording]:
-        """One person's runs, oldest first. People count from 0."""
+        """One person's runs.
+
+        Args:
+            person: Their number, counting from 0.
+
+        Returns:
+            A `Recording` of each, oldest first.
+
+        Examples:
+            >>> import heartrelay
+            >>> heartrelay.SyntheticFleet(minutes=5).recordings(1)[0].source
+            'synthetic-02/run-01.csv'
+        """
         random = np.random.default_rng([self.seed, person])
         runner = Runner.draw(random)
         fault_rate = self.faults * random.lognormal(0, 0.5)

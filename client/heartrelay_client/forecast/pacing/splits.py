@@ -35,7 +35,30 @@ RIDING_DOUBT = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Splits(Tabular):
-    """A row for each stretch. Heart rates are means over it."""
+    """The stretches of a `Pacing`. Its table has a row for each, with heart rates that are means
+    over it.
+
+    Attributes:
+        start_m: Where the stretch starts.
+        end_m: Where it ends.
+        gradient_percent: Its slope, which is positive uphill.
+        speed_mps: The speed to hold.
+        pace_s_per_km: The same, as a pace.
+        elapsed_s: The time at its end.
+        predicted_bpm: The heart rate to expect.
+        lower_bpm: The lower end of its 95% band.
+        upper_bpm: Its upper end.
+        outside_speeds_seen: Whether the speed, or a ride's power, is beyond what the model has
+            seen.
+        outside_gradients_seen: Whether the slope is.
+        power_w: The power to hold in a ride. Otherwise None.
+
+    Examples:
+        >>> import heartrelay
+        >>> hill = heartrelay.Recording.from_arrays(distance_m=[0, 800, 1000], altitude_m=[0, 0, 9])
+        >>> heartrelay.pace("running", hill, target=150).splits.end_m.tolist()
+        [250.0, 500.0, 750.0, 1000.0]
+    """
 
     start_m: Floats
     end_m: Floats
@@ -43,17 +66,25 @@ class Splits(Tabular):
     speed_mps: Floats
     pace_s_per_km: Floats
     elapsed_s: Floats
-    """At the end of the stretch."""
     predicted_bpm: Floats
     lower_bpm: Floats
     upper_bpm: Floats
     outside_speeds_seen: Mask
-    """Or, for a ride, outside the powers seen."""
     outside_gradients_seen: Mask
     power_w: Floats | None
-    """Of a ride."""
 
     def columns(self) -> dict[str, Floats]:
+        """The same as `to_dict`.
+
+        Returns:
+            Each column by its name.
+
+        Examples:
+            >>> import heartrelay
+            >>> flat = heartrelay.Recording.from_arrays(distance_m=[0, 1000])
+            >>> "power_w" in heartrelay.pace("running", flat, target=150).splits.columns()
+            False
+        """
         return {name: column for name, column in vars(self).items() if column is not None}
 
     _columns = columns
@@ -61,19 +92,36 @@ class Splits(Tabular):
 
 @dataclass(frozen=True, eq=False)
 class Pacing(Tabular):
+    """The result of `pace`. Its table is that of its `splits`.
+
+    Attributes:
+        target_bpm: The mean after the warm-up: as asked for, or as expected for a goal.
+        splits: The `Splits`.
+        forecast: The heart rate to expect at each second.
+        route: The course, as `distance_m` and `altitude_m`.
+        speeds_seen_mps: The slowest and fastest of the person's own runs. None unless the model is
+            a personal one of speed.
+        warnings: What a reader of the result should know.
+        finish_s: The moving time.
+        finish_interval_s: It holds 95% of the times that go with the target. None for a goal.
+        disclaimer: That this is no medical advice.
+
+    Examples:
+        >>> import heartrelay
+        >>> hill = heartrelay.Recording.from_arrays(distance_m=[0, 800, 1000], altitude_m=[0, 0, 9])
+        >>> low, high = heartrelay.pace("running", hill, target=150).finish_interval_s
+        >>> low < high
+        True
+    """
+
     target_bpm: float
-    """The mean after the warm-up: as asked for, or as expected for a goal."""
     splits: Splits
     forecast: Forecast
-    """The heart rate to expect at each second."""
     route: Route
     speeds_seen_mps: tuple[float, float] | None
-    """None unless the model is a personal one of speed."""
     warnings: tuple[str, ...]
     finish_s: float
-    """The moving time."""
     finish_interval_s: tuple[float, float] | None
-    """It holds 95% of the times that go with the target. None for a goal."""
     disclaimer: str = DISCLAIMER
 
     def _columns(self) -> Columns:

@@ -34,8 +34,13 @@ def load_spec(model: ModelSpec | PathLike) -> ModelSpec:
     Args:
         model: A preset's name, or a TOML file of the user's own terms.
 
-    >>> load_spec("cycling").effort
-    'power_w'
+    Returns:
+        The `ModelSpec`.
+
+    Examples:
+        >>> import heartrelay
+        >>> heartrelay.load_spec("cycling").effort
+        'power_w'
     """
     if isinstance(model, ModelSpec):
         return model
