@@ -90,7 +90,8 @@ class Repair(Tabular):
         alpha = f"The fractal exponent is {self.exponent:.2f} ± {self.expected_error:.2f}."
         yield f"{mended} {self.explanation}"
         yield "" if math.isnan(self.exponent + self.expected_error) else alpha
-        yield from (self._grid(), *self.warnings)
+        yield self._grid()
+        yield from self.warnings
 
 
 @lists_options(ReadOptions)

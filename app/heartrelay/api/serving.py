@@ -37,8 +37,8 @@ from heartrelay_shared.model.training import TrainingOptions
 def serve(study: PathLike, *, devices: int, analyze: None = None, **options: Any) -> Result: ...
 @overload
 def serve(study: PathLike, *, devices: int, analyze: str, **options: Any) -> Analysis: ...
-@lists_options(TrainingOptions)
-def serve(  # type: ignore[misc]
+@lists_options(TrainingOptions)  # type: ignore[misc]
+def serve(
     study: PathLike,
     *,
     devices: int,

@@ -262,7 +262,7 @@ class Recording(Tabular):
         return {"elapsed_s": self.elapsed_s, **self.channels, **trust, **self.auxiliary}
 
     def _parts(self) -> Iterable[Part]:
-        start = self.start and f"from {self.start:%Y-%m-%d %H:%M}"
+        start = f"from {self.start:%Y-%m-%d %H:%M}" if self.start else ""
         facts = filter(None, (self.person, self.sport, counted(len(self.elapsed_s), "row"), start))
         return f"{self.source}: {', '.join(facts)}", self._grid(), *self.warnings
 

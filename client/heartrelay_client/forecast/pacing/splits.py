@@ -133,7 +133,8 @@ class Pacing(Tabular):
             span = " (95% interval {} to {})".format(*map(clock, self.finish_interval_s))
         distance = f"{self.splits.end_m[-1] / 1000:.1f} km at {self.target_bpm:.0f} bpm"
         yield f"{distance} takes {clock(self.finish_s)}{span}."
-        yield from (self._grid(), *self.warnings, self.disclaimer)
+        yield self._grid()
+        yield from (*self.warnings, self.disclaimer)
 
 
 class Pacer:
