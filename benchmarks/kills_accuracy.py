@@ -35,10 +35,11 @@ def main() -> None:
     publish(
         "kills_accuracy",
         "Training through kills",
-        f"A server and {PEOPLE} synthetic devices run as processes on loopback. After a seeded "
-        "number of messages and a seeded delay, one gets SIGKILL and is started again, up to "
-        f"{KILLS_A_TRIAL} times a training. In every third trial one device stays dead. Each model "
-        "is compared with an undisturbed in-process training of the people that its result names.",
+        f"A server and {PEOPLE} synthetic devices run as processes on one machine. After a random "
+        "number of messages and a random delay, one of them is killed with SIGKILL and started "
+        f"again, up to {KILLS_A_TRIAL} times in a training. In every third trial, one device "
+        "stays dead. Each resulting model is compared with one trained without disturbance, in "
+        "one process, on the people whom the result names.",
         table((*header, "largest relative difference"), rows),
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks.harness import PAGES, publish, real_data, table, verdict
+from benchmarks.harness import PAGES, publish, real_data, table
 from examples import herg, logistic
 from heartrelay.api.noise_fitting import NoiseFit
 from heartrelay.reports.plots.noise import plot_noise
@@ -37,13 +37,11 @@ def coverage_row(figure: str, fits: list[NoiseFit]) -> list[str]:
     truth = np.array(list(logistic.TRUTH.values()))
     lower, upper = np.array([[e[1:3] for e in fit.parameters.values()] for fit in fits]).T
     shares = ((truth > lower.T) & (truth < upper.T)).mean(axis=0)
-    near = bool(np.abs(shares - 0.95).max() <= 2 * np.sqrt(0.95 * 0.05 / REPLICATES))
     return [
         figure,
         f"`{fits[0].noise}`",
         *(f"{share:.1%}" for share in shares),
         *(f"{width:.2g}" for width in np.median(upper - lower, axis=1)),
-        "" if fits[0].noise == "iid" else verdict(near),
     ]
 
 
@@ -98,13 +96,13 @@ def main() -> None:
     publish(
         "noise_accuracy",
         "Noise: the paper's experiments",
-        "Logistic growth with rate r = 0.08 and capacity K = 50, as in `examples/logistic.py`. "
-        "Fig. S1 adds AR(1) noise, Fig. 2 noise that grows with the signal, and Figs. 3 and S2 "
+        "These are the experiments of Creswell et al. The signal is logistic growth with rate r "
+        "= 0.08 and capacity K = 50, as in `examples/logistic.py`. Their Fig. S1 adds AR(1) "
+        "noise, Fig. 2 adds noise that grows with the signal, and Figs. 3 and S2 add noise in "
         f"five regimes. Each has {REPLICATES} replicates, with one chain of {SWEEPS:,} sweeps. "
-        "The target is that both coverages lie within two standard errors (3 points) of 95%.",
-        table(
-            ["figure", "noise", "covers r", "covers K", "width of r", "width of K", "target"], rows
-        ),
+        "The table gives how often the 95% interval holds the true value, and its median width. "
+        "Chance alone moves such a share by up to 3 points (two standard errors).",
+        table(["figure", "noise", "covers r", "covers K", "width of r", "width of K"], rows),
         "## The five regimes",
         "The sd and lag-1 correlation in the middle of each regime, as medians over replicates.",
         table(

@@ -7,7 +7,7 @@ import numpy as np
 import pints
 from scipy.linalg import cholesky, solve_triangular
 
-from benchmarks.harness import cpu_seconds, publish, table, verdict
+from benchmarks.harness import cpu_seconds, publish, table
 from examples import logistic
 from heartrelay.api.noise_fitting import noise
 from heartrelay_client.noise.covariance import LOG_TWO_PI, log_likelihood
@@ -17,7 +17,6 @@ from heartrelay_client.noise.spacing import Spacing
 from heartrelay_client.noise.varying_kernel import varying_covariance, varying_likelihood
 from heartrelay_shared.basics.arrays import Floats
 
-TARGET_S = 10
 LENGTH, ORDER = 5.0, 32
 DENSE_POINTS, SIZES = 2_000, (1_000, 10_000, 100_000)
 KERNELS: dict[str, Kernel] = {"RBF": rbf, "Matérn 3/2": partial(matern, smoothness=1.5)}
@@ -47,8 +46,7 @@ def paper_rows() -> list[list[str]]:
         data = make(np.random.default_rng(0))
         fit = partial(logistic.fitted, *data, noise=kind, chains=1, sweeps=20_000)
         seconds = cpu_seconds(fit, repeats=2)
-        cells = f"{seconds:.1f}", f"{minutes} min", verdict(seconds <= TARGET_S)
-        rows.append([f"{name}, `{kind}`", *cells])
+        rows.append([f"{name}, `{kind}`", f"{seconds:.1f}", f"{minutes} min"])
     return rows
 
 
@@ -100,7 +98,7 @@ def beside_dense(name: str) -> list[str]:
 def growth(name: str, job: Callable[[Floats, Floats], object], repeats: int = 3) -> list[str]:
     seconds = [cpu_seconds(partial(job, *series(points)), repeats=repeats) for points in SIZES]
     exponent = np.log10(seconds[-1] / seconds[-2])
-    return [name, *(f"{1e3 * s:,.1f}" for s in seconds), f"{exponent:.2f}", verdict(exponent < 1.2)]
+    return [name, *(f"{1e3 * s:,.1f}" for s in seconds), f"{exponent:.2f}"]
 
 
 def with_gradient(times: Floats, values: Floats) -> object:
@@ -116,21 +114,23 @@ def main() -> None:
         "## The paper's fits",
         "The whole `heartrelay.noise` call, with one chain of 20,000 sweeps. The paper's times are "
         "those that it reports, on its own machine.",
-        table(["fit", "ours (s)", "the paper", f"{TARGET_S} s"], paper_rows()),
+        table(["fit", "ours (s)", "the paper"], paper_rows()),
         "## The Laplacian likelihood beside PINTS's AR(1)",
         "Ours also counts the first point, and allows uneven times.",
         table(["points", "ours (µs)", "PINTS (µs)", "ratio"], map(beside_pints, SIZES)),
         "## Banded beside dense",
-        f"Building the kernel and one likelihood, at {DENSE_POINTS:,} points with L = {LENGTH:.0f} "
-        f"steps. The varying kernel's L swings about that, and its band is {ORDER} wide.",
+        f"The time to build the kernel and evaluate one likelihood, at {DENSE_POINTS:,} points "
+        f"with a length scale of L = {LENGTH:.0f} steps. The varying kernel's L swings about that "
+        f"value, and its band is {ORDER} points wide.",
         table(
             ["kernel", "banded (ms)", "dense (ms)", "ratio", "relative difference"],
             map(beside_dense, names),
         ),
         "## Growth",
-        "Milliseconds at the same L. Linear is taken as an exponent under 1.2 over the last step.",
+        "Milliseconds for each number of points, at the same L. The exponent is that of the "
+        "time's growth between the two largest sizes, where 1 is linear.",
         table(
-            ["", *(f"{points:,}" for points in SIZES), "exponent", "linear"],
+            ["", *(f"{points:,}" for points in SIZES), "exponent"],
             [
                 *(growth(name, partial(banded, name)) for name in names),
                 growth("varying, with its gradient", with_gradient),

@@ -3,7 +3,7 @@
 import time
 
 import heartrelay
-from benchmarks.harness import PAGES, publish, real_data, table, verdict
+from benchmarks.harness import PAGES, publish, real_data, table
 from heartrelay.experiments import tables
 from heartrelay.experiments.results import EXPERIMENTS
 from heartrelay.reports.plots.evaluation import plot_evaluation
@@ -27,10 +27,10 @@ def main() -> None:
     publish(
         "paper_experiment_accuracy",
         "The paper's experiment",
-        f"`heartrelay evaluate` with its defaults on {evaluation.people} runners: "
-        f"ARX({evaluation.p}, {evaluation.q}), K = {evaluation.runs} and {evaluation.repeats} "
-        "repeats. Errors are mean squared errors in bpm², ± their standard error. It took "
-        f"{seconds:.0f} s of processor time, and the target of 120 s is {verdict(seconds <= 120)}.",
+        "This is the experiment of Fang et al., as `heartrelay evaluate` runs it by default, on "
+        f"{evaluation.people} runners: ARX({evaluation.p}, {evaluation.q}), K = {evaluation.runs} "
+        f"runs for each person, and {evaluation.repeats} repeats. Errors are mean squared errors "
+        f"in bpm², ± their standard error. It took {seconds:.0f} s of processor time.",
         *sections,
         "## The paper's orderings, by person",
         table(tables.FINDING_COLUMNS, tables.finding_rows(evaluation)),

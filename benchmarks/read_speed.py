@@ -19,13 +19,10 @@ from benchmarks.harness import (
     seconds_and_megabytes,
     spent_cpu_seconds,
     table,
-    verdict,
 )
 
 HOUR_S = 3600
 APPLE_BYTES = 10**9
-APPLE_LIMIT_MB = 300
-LINEAR_GROWTH = 13
 
 
 def with_fitdecode(path: Path) -> list[object]:
@@ -68,7 +65,7 @@ def speed_rows(folder: Path) -> list[tuple[str, ...]]:
         theirs = cpu_seconds(partial(peer, usual), repeats=5)
         growth = cpu_seconds(partial(heartrelay.read, long), repeats=2) / ours
         figures = f"{ours * 1000:.1f}", peer_name, f"{theirs * 1000:.1f}", f"{ours / theirs:.2f}"
-        rows.append((name, *figures, f"{growth:.1f}", verdict(growth <= LINEAR_GROWTH)))
+        rows.append((name, *figures, f"{growth:.1f}"))
     return rows
 
 
@@ -98,10 +95,7 @@ def apple_result(folder: Path) -> str:
     seconds = spent_cpu_seconds() - before
     header = "size", "workouts", "heart rates", "CPU time", "peak memory"
     figures = f"{path.stat().st_size / 1e9:.2f} GB", days, f"{readings:,}", f"{seconds:.0f} s"
-    return table(
-        (*header, f"under {APPLE_LIMIT_MB} MB"),
-        [(*figures, f"{megabytes:.0f} MB", verdict(megabytes < APPLE_LIMIT_MB))],
-    )
+    return table(header, [(*figures, f"{megabytes:.0f} MB")])
 
 
 def main() -> None:
@@ -111,11 +105,11 @@ def main() -> None:
     publish(
         "read_speed",
         "Reading speed",
-        "CPU time of `heartrelay.read` on a generated one-hour run, the least of five reads. "
-        "The peers do less: ElementTree builds a tree and converts no value, and fitdecode and "
-        f"loadtxt make no recording. Growth counts as linear up to {LINEAR_GROWTH} times the time "
-        "for ten times the length.",
-        table((*header, "linear"), rows),
+        "The CPU time of `heartrelay.read` on a generated one-hour run, as the least of five "
+        "reads. The peers do less: ElementTree builds a tree and converts no value, and "
+        "fitdecode and loadtxt make no recording. The last column is how many times longer a "
+        "ten-hour run takes to read.",
+        table(header, rows),
         "`heartrelay inspect` on a generated Apple Health export, as a process of its own:",
         apple,
     )

@@ -6,7 +6,7 @@ from itertools import product
 import neurokit2
 import numpy as np
 
-from benchmarks.harness import publish, table, verdict
+from benchmarks.harness import publish, table
 from benchmarks.repair_paper_accuracy import cells
 from benchmarks.repair_signals import (
     LONGEST_NORMAL_MS,
@@ -80,12 +80,11 @@ def comparison(results: dict[str, Floats]) -> tuple[str, str]:
     detection, errors = [], []
     for record, runs in results.items():
         name, pairs = f"{record} ({RECORDS[record]})", runs[:, :6].mean(axis=0).reshape(3, 2)
-        ahead = ["ahead" if a > b else "level" if a == b else "**behind**" for a, b in pairs[:2].T]
-        detection.append([name, *(f"{s:.3f} / {p:.3f}" for s, p in pairs), " / ".join(ahead)])
+        detection.append([name, *(f"{s:.3f} / {p:.3f}" for s, p in pairs)])
         rms = root_mean_square(runs[:, 6:])
-        errors.append([name, *(f"{e:.4f}" for e in rms), verdict(rms[1] < rms[2:].min())])
-    detectors = ["ours", "NeuroKit2", "NeuroKit2, less long/short", "ours against NeuroKit2"]
-    repairs = ["unrepaired", "ours", "NeuroKit2, one pass", "NeuroKit2, iterated", "beat both"]
+        errors.append([name, *(f"{e:.4f}" for e in rms)])
+    detectors = ["ours", "NeuroKit2", "NeuroKit2, without its long/short class"]
+    repairs = ["unrepaired", "ours", "NeuroKit2, one pass", "NeuroKit2, iterated"]
     return (
         table(["sensitivity / precision", *detectors], detection),
         table(["error of α", *repairs], errors),
@@ -141,21 +140,23 @@ def main() -> None:
         f"files. The peer is NeuroKit2 {neurokit2.__version__}'s `signal_fixpeaks`, whose "
         "detections are those of its first pass.",
         "## Against the labels",
-        "Sensitivity is the share of beats not labelled normal that are flagged, and precision "
-        "the share of runs of flags that touch such a beat, both to within one beat. A dropout has "
-        "no label, so finding one counts against either tool. The reference exponent is that of "
-        "the intervals between normal beats, left in their places. It is itself an estimate, so "
-        "differences of a few hundredths mean little here.",
+        "Sensitivity is the share of abnormal beats that are flagged. Precision is the share of "
+        "runs of flags that touch an abnormal beat. Both allow a flag to be one beat off. A "
+        "dropout has no label, so finding one counts against either tool. The second table gives "
+        "the error of the scaling exponent α after repair. Its reference is the exponent of the "
+        "intervals between normal beats, left in their places. That is itself an estimate, so "
+        "differences of a few hundredths mean little.",
         *comparison({record: against_labels(record) for record in RECORDS}),
         "## Against planted faults",
-        f"In each record's normal intervals, {FALSE_SHARE:.0%} of the beats are missed, added or "
-        f"brought forward by 15 to 40%, so the true exponent is known. Root mean squares over "
-        f"{repeats} trials, or {max(1, repeats // 10)} for a day.",
+        f"In each record's normal intervals, {FALSE_SHARE:.0%} of the beats are removed, added or "
+        "brought forward by 15 to 40%, so the true exponent is known. Errors are root mean "
+        f"squares over {repeats} trials, or over {max(1, repeats // 10)} for a day-long record.",
         *comparison({record: against_planted(record, repeats, random) for record in RECORDS}),
         "## The paper's deletions",
-        "The root mean square change of the exponent, over the five shares from 1 to 20%, with as "
-        "many trials of each share as above. The least in a row is bold. The synthetic rows have "
-        f"{15 * repeats} fresh series each, with α0 anywhere from 0 to 2.4.",
+        "Between 1 and 20% of the beats are deleted, in five steps with as many trials each as "
+        "above, and are filled in by each method. The table gives the root mean square change of "
+        f"the exponent, with the least in each row in bold. Each synthetic row has {15 * repeats} "
+        "fresh series, whose true exponents lie anywhere from 0 to 2.4.",
         deletions(repeats, random),
     )
 

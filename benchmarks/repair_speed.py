@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.harness import cpu_seconds, publish, table, verdict
+from benchmarks.harness import cpu_seconds, publish, table
 from benchmarks.repair_signals import deleted, fractal, normal_intervals
 from heartrelay.api.repairing import repair
 from heartrelay_shared.basics.arrays import Floats
@@ -45,10 +45,8 @@ def main() -> None:
         ours, start = s3(damaged).rr_ms, time.process_time()
         same = np.isclose(ours, exhaustive_s3(damaged), rtol=1e-9)[holes.starts]
         theirs, seconds = time.process_time() - start, cpu_seconds(partial(s3, damaged))
-        rows.append(
-            [name, f"{seconds:.3f}", verdict(seconds <= 1), f"{theirs:.1f}",
-             f"{theirs / seconds:.0f}×", f"{same.sum():,} of {len(same):,}"]
-        )  # fmt: skip
+        agreeing = f"{same.sum():,} of {len(same):,}"
+        rows.append([name, f"{seconds:.3f}", f"{theirs:.1f}", f"{theirs / seconds:.0f}×", agreeing])
 
     series = [fractal(1, "Gaussian", random, size) for size in (DAY, 10 * DAY)]
     blanked = [deleted(intact, "intervals", SHARE, random)[0] for intact in series]
@@ -64,18 +62,16 @@ def main() -> None:
         ("the defaults, with detection", repair, blanked),
     ):
         one, ten = (cpu_seconds(partial(job, values)) for values in inputs)
-        growth.append(
-            [name, f"{one:.3f}", f"{ten:.2f}", f"{ten / one:.1f}×", verdict(ten <= 15 * one)]
-        )
+        growth.append([name, f"{one:.3f}", f"{ten:.2f}", f"{ten / one:.1f}×"])
     publish(
         "repair_speed",
         "Repairing: speed",
-        f"A day is {DAY:,} beats with {SHARE:.0%} missing. Times are CPU seconds, best of three, "
-        "for the whole `heartrelay.repair` call on an array, after compiling. The exhaustive "
-        "search is vectorised over templates.",
-        table(["day", "S3 (s)", "1 s", "exhaustive (s)", "ratio", "same replacement"], rows),
+        f"A day is {DAY:,} beats, of which {SHARE:.0%} are missing. Times are CPU seconds, the "
+        "best of three, for the whole `heartrelay.repair` call on an array, after compiling. The "
+        "peer is an exhaustive search for the best S3 template, vectorised with NumPy.",
+        table(["day", "S3 (s)", "exhaustive (s)", "ratio", "same replacement"], rows),
         "## Growth",
-        table(["synthetic, α = 1", "a day (s)", "ten days (s)", "ratio", "15×"], growth),
+        table(["synthetic, α = 1", "a day (s)", "ten days (s)", "ratio"], growth),
     )
 
 

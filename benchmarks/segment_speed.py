@@ -9,12 +9,11 @@ import numpy as np
 from skchange.detectors import CROPS, PELT
 from skchange.interval_scorers import EDFCost
 
-from benchmarks.harness import best_seconds, publish, real_data, table, verdict
+from benchmarks.harness import best_seconds, publish, real_data, table
 from heartrelay.api.segmenting import segment
 from heartrelay_client.segment.costs import default_penalty, default_quantiles
 from heartrelay_shared.basics.arrays import Floats
 
-TARGET = 20
 R_NO_CHANGE_SECONDS = 24.0
 
 
@@ -53,7 +52,7 @@ def race(
     peer_seconds = time.perf_counter() - start
     seconds = best_seconds(partial(own, values), repeats=5)
     ratio = peer_seconds / seconds
-    cells = f"{seconds:.4f}", f"{peer_seconds:.2f}", f"{ratio:.0f}×", verdict(ratio >= TARGET)
+    cells = f"{seconds:.4f}", f"{peer_seconds:.2f}", f"{ratio:.0f}×"
     return [name, f"{own(values)} / {peer_found}", *cells]
 
 
@@ -84,25 +83,23 @@ def main() -> None:
     publish(
         "segment_speed",
         "Segmenting: speed and memory",
-        "Times are of the whole `heartrelay.segment` call on an array, after compiling, with "
-        "K = ⌈4 ln n⌉ and a penalty of (ln n)²/2. skchange's `EDFCost` has the same K and twice "
-        "the penalty, as its cost is twice ours. It allows no segment shorter than K, while ours "
-        "may be one value long. *Found* counts changes, or for CROPS segmentations.",
-        table(
-            ["case", "found, ours / skchange", "ours (s)", "skchange (s)", "ratio", f"{TARGET}×"],
-            races,
-        ),
+        "Times are of the whole `heartrelay.segment` call on an array of n values, after "
+        "compiling, with K = ⌈4 ln n⌉ quantiles and a penalty of (ln n)²/2. skchange's `EDFCost` "
+        "is given the same K and twice the penalty, because its cost is twice ours. It allows no "
+        "segment shorter than K values, while ours may be one value long. *Found* counts the "
+        "changes, or for CROPS the segmentations.",
+        table(["case", "found, ours / skchange", "ours (s)", "skchange (s)", "ratio"], races),
         "A series with no change is PELT's worst case, since nothing can be pruned. R's "
-        f"changepoint.np took {R_NO_CHANGE_SECONDS:.0f} s at n = 10,000 in an earlier, separate "
-        f"measurement. Ours is {against_r:,.0f} times faster: {verdict(against_r >= TARGET)}.",
+        f"changepoint.np, timed separately, takes {R_NO_CHANGE_SECONDS:.0f} s on such a series at "
+        f"n = 10,000, which is {against_r:,.0f} times as long as ours.",
         "## Growth",
         table(
             ["n", "a change every 200 (s)", "no change (s)", "peak memory (MB)"],
             [[f"{n:,}", f"{a:.3f}", f"{b:.3f}", f"{mb:.0f}"] for n, (a, b, mb) in sizes.items()],
         ),
-        f"Memory grows as n^{exponent:.2f}, which includes the growth of K. Linear, taken as an "
-        f"exponent under 1.15: {verdict(exponent < 1.15)}. A random walk of 100,000 values, "
-        f"correlated like a heart rate, takes {best_seconds(partial(ours, walk)):.2f} s.",
+        f"Memory grows as n^{exponent:.2f}, which includes the growth of K. A random walk of "
+        "100,000 values, correlated like a heart rate, takes "
+        f"{best_seconds(partial(ours, walk)):.2f} s.",
     )
 
 

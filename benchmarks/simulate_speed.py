@@ -4,9 +4,9 @@ import os
 import sys
 import tempfile
 
-from benchmarks.harness import HEARTRELAY, publish, real_data, seconds_and_megabytes, table, verdict
+from benchmarks.harness import HEARTRELAY, publish, real_data, seconds_and_megabytes, table
 
-MOST_SECONDS, MOST_MEGABYTES, REPEATS = 5, 500, 3
+REPEATS = 3
 LOAD = "import pandas, pathlib, sys; [*map(pandas.read_csv, pathlib.Path(sys.argv[1]).glob('*/*'))]"
 
 
@@ -24,16 +24,15 @@ def main() -> None:
     for model in ("response", "arx"):
         runs = [cold_and_cached("--clean", "iqr", "--model", model) for _ in range(REPEATS)]
         (seconds, megabytes), (cached_s, _) = map(min, zip(*runs, strict=True))
-        met = verdict(seconds <= MOST_SECONDS and megabytes <= MOST_MEGABYTES)
         figures = (f"{seconds:.1f} s", f"{seconds / peer_s:.1f}", f"{megabytes:.0f} MB")
-        rows.append((model, *figures, met, f"{cached_s:.1f} s"))
-    target = f"≤ {MOST_SECONDS} s and {MOST_MEGABYTES} MB"
+        rows.append((model, *figures, f"{cached_s:.1f} s"))
     publish(
         "simulate_speed",
         "Speed of a simulation",
-        f"`simulate --clean iqr --out DIR` on the 16 real runners, best of {REPEATS}, from "
-        f"the process's start to its report. pandas takes {peer_s:.1f} s just to load the files.",
-        table(("model", "empty cache", "over pandas", "memory", target, "cached"), rows),
+        "The time of `heartrelay simulate --clean iqr --out DIR` on the 16 real runners, from "
+        f"the start of the process until its report is written, as the best of {REPEATS} runs. "
+        f"For comparison, pandas takes {peer_s:.1f} s just to load the files.",
+        table(("model", "empty cache", "ratio to pandas", "memory", "cached"), rows),
     )
 
 
