@@ -48,7 +48,7 @@ def test_the_server_gets_a_proper_posterior_or_a_named_fault_from_any_bytes(payl
     except wire.InvalidMessage as error:
         assert str(error)
     else:
-        assert np.isfinite(posterior.natural_parameters).all()
+        assert np.isfinite(posterior.natural_parameters()).all()
         assert min(posterior.root.diagonal().min(), posterior.shape, posterior.rate) > 0
 
 

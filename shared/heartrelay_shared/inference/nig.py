@@ -63,6 +63,8 @@ class Statistics:
         root[0] /= math.sqrt(1 + variance * root[0, 0] ** 2)
         return type(self)(root, self.weight, self.rows)
 
+    with_level_unsure = with_random_intercept  # its name in release 0.1
+
     @property
     def gram(self) -> Floats:
         root = self.root
@@ -106,12 +108,15 @@ class NIG:
 
     def updated_by_gram(self, gram: Floats, weight: float) -> Self:
         """The posterior from [X y]ᵀ[X y], the form that can be summed under masks."""
-        joint = cholesky_root(self.natural_parameters + gram)
+        joint = cholesky_root(self._natural_parameters + gram)
         return self._from_joint(joint, weight, 0.0)
 
-    @cached_property
     def natural_parameters(self) -> Floats:
         """The matrix to which an update adds [X y]ᵀ[X y]."""
+        return self._natural_parameters.copy()
+
+    @cached_property
+    def _natural_parameters(self) -> Floats:
         rows = self._as_rows
         parameters = rows.T @ rows
         parameters[-1, -1] += 2 * self.rate

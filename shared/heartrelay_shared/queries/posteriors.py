@@ -85,9 +85,9 @@ def _statistics_between(prior: NIG, posterior: NIG) -> Floats:
     rows = 2 * (posterior.shape - prior.shape)
     if not 0 <= rows <= MOST_ROWS:
         raise wire.InvalidMessage("a posterior that rests on an absurd number of rows")
-    total = posterior.natural_parameters
+    total = posterior.natural_parameters()
     slack = _ROUNDING * total.diagonal()
-    gram = total - prior.natural_parameters
+    gram = total - prior.natural_parameters()
     squares = gram.diagonal() - slack
     if (
         squares.max() > rows * LARGEST_INPUT**2
