@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from heartrelay.simulation.parallel import mapped
-from heartrelay_client.analysis.covariates import Cells, key_of, table_in
+from heartrelay_client.analysis.covariates import TableColumn, key_of, table_in
 from heartrelay_client.analysis.measures import USUAL_MEASURES
 from heartrelay_client.analysis.rows import OwnRows, own_rows
 from heartrelay_client.data.cache import Cache
@@ -103,7 +103,7 @@ def _no_such(column: str, people: Sequence[OwnRows]) -> str:
     return f"{column!r} is neither a column of participants.csv or runs.csv, nor a measure; {hint}"
 
 
-def _cells(name: str, column: Any) -> Cells:
+def _cells(name: str, column: Any) -> TableColumn:
     values = [in_seconds(cell) for cell in cells_of(column)]
     text = ["" if value is None else str(value).strip() for value in values]
     try:
@@ -111,5 +111,5 @@ def _cells(name: str, column: Any) -> Cells:
             [v if t else np.nan for v, t in zip(values, text, strict=True)], np.float64
         )
     except (TypeError, ValueError) as error:
-        return Cells(text, np.full(len(text), np.nan), f"column {name}: {error}")
-    return Cells(text, numbers)
+        return TableColumn(text, np.full(len(text), np.nan), f"column {name}: {error}")
+    return TableColumn(text, numbers)

@@ -19,7 +19,7 @@ _ENDINGS = re.compile(r"(\.(csv|tsv|txt|fit|tcx|gpx|json|xlsx|hrm|gz|zip))+$")
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class TableColumn:
     """A column as it was written, and as numbers unless some cell is not one."""
 
     text: Sequence[str]
@@ -44,9 +44,9 @@ class CovariateTable:
     table: Table
     rows: dict[str, int]
     """By the `key_of` their first cell."""
-    _columns: dict[str, Cells | None] = field(default_factory=dict)
+    _columns: dict[str, TableColumn | None] = field(default_factory=dict)
 
-    def column(self, name: str) -> Cells | None:
+    def column(self, name: str) -> TableColumn | None:
         """Capitals, and spaces for underscores, do not matter unless they tell two apart."""
         if name not in self._columns:
             header = self.table.header
@@ -55,12 +55,12 @@ class CovariateTable:
             self._columns[name] = self._cells(found[0]) if len(found) == 1 else None
         return self._columns[name]
 
-    def _cells(self, index: int) -> Cells:
+    def _cells(self, index: int) -> TableColumn:
         text = self.table.columns[index]
         try:
-            return Cells(text, read_numbers(self.table, index)[0] if text else np.empty(0))
+            return TableColumn(text, read_numbers(self.table, index)[0] if text else np.empty(0))
         except InputError as error:
-            return Cells(text, np.full(len(text), np.nan), f"{self.path}: {error}")
+            return TableColumn(text, np.full(len(text), np.nan), f"{self.path}: {error}")
 
 
 def table_in(folder: Path, name: str) -> CovariateTable | None:

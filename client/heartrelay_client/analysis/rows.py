@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heartrelay_client.analysis.covariates import Cells, CovariateTable, key_of, table_in
+from heartrelay_client.analysis.covariates import CovariateTable, TableColumn, key_of, table_in
 from heartrelay_client.analysis.measures import measure_named, measured_runs
 from heartrelay_client.data.person import Files
 from heartrelay_client.segment.zones import check_max_hr
@@ -26,7 +26,7 @@ class OwnRows:
 
     name: str
     count: int
-    columns: Mapping[str, Cells]
+    columns: Mapping[str, TableColumn]
     """Those that were found."""
     titles: Collection[str] = ()
     """Of every column in their tables."""
@@ -62,7 +62,7 @@ def own_rows(files: Files, spec: AnalysisSpec) -> OwnRows:
         places += unrecorded
         for name in measures:
             values = [run.values[name] for run in found] + [np.nan] * len(unrecorded)
-            columns[name] = Cells.of_numbers(np.array(values, np.float64))
+            columns[name] = TableColumn.of_numbers(np.array(values, np.float64))
     columns |= {name: cells.at([own_row] * len(places)) for name, cells in of_person.items()}
     columns |= {name: cells.at(places) for name, cells in of_runs.items()}
     titles = [title for table in (runs, people) if table for title in table.table.header]
@@ -105,7 +105,7 @@ def _coded(
     return np.array([codes[text] for text in cells.text], np.float64)
 
 
-def _columns(table: CovariateTable | None, names: Sequence[str]) -> dict[str, Cells]:
+def _columns(table: CovariateTable | None, names: Sequence[str]) -> dict[str, TableColumn]:
     return {name: cells for name in names if table and (cells := table.column(name))}
 
 

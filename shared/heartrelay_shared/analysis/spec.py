@@ -26,7 +26,7 @@ SPORTS = ("running", "cycling", "walking", "hiking")
 INTERCEPT = "(Intercept)"
 
 
-class Column(NamedTuple):
+class DesignColumn(NamedTuple):
     """Of a design: the product of numeric variables, within one level of each category."""
 
     name: str
@@ -117,11 +117,11 @@ class AnalysisSpec:
         return tuple(column for column in self.reads if column in self.levels)
 
     @cached_property
-    def columns(self) -> tuple[Column, ...]:
+    def columns(self) -> tuple[DesignColumn, ...]:
         return self._coded(self.fixed)
 
     @cached_property
-    def random_columns(self) -> tuple[Column, ...]:
+    def random_columns(self) -> tuple[DesignColumn, ...]:
         return self._coded(self.random)
 
     @cached_property
@@ -145,7 +145,7 @@ class AnalysisSpec:
     def shape_of(self, table: Sequence[str]) -> tuple[int, ...]:
         return tuple(len(self.levels[column]) for column in table)
 
-    def _coded(self, terms: Sequence[Product]) -> tuple[Column, ...]:
+    def _coded(self, terms: Sequence[Product]) -> tuple[DesignColumn, ...]:
         """R's treatment contrasts: a category drops its first level where the rest is a term."""
         columns, known = [], [frozenset(term) for term in terms]
         for term in terms:
@@ -160,7 +160,7 @@ class AnalysisSpec:
             for picks in product(*reversed(choices)):  # the first variable changes fastest
                 factors = tuple(zip(term, reversed(picks), strict=True))
                 names = (f"{v}{'' if n is None else self.levels[v.column][n]}" for v, n in factors)
-                columns.append(Column(":".join(names) or INTERCEPT, factors))
+                columns.append(DesignColumn(":".join(names) or INTERCEPT, factors))
         return tuple(columns)
 
     def __str__(self) -> str:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from heartrelay_shared.analysis.spec import AnalysisSpec, Column
+from heartrelay_shared.analysis.spec import AnalysisSpec, DesignColumn
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
 
 
@@ -60,7 +60,7 @@ class RunTable:
         starts = np.searchsorted(self.person, np.arange(self.people))
         return np.add.reduceat(values, starts) if self.people else values
 
-    def _column(self, column: Column) -> Floats:
+    def _column(self, column: DesignColumn) -> Floats:
         result = np.ones(len(self.person))
         for variable, level in column.factors:
             values = self.values[variable.column]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.analysis.measures.run import Run
+from heartrelay_client.analysis.measures.run import MeasurableRun
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.person import Files
 from heartrelay_client.data.runs import read_files
@@ -17,21 +17,21 @@ from heartrelay_client.segment.zones import ZONE_NAMES
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.model.channels import BUILT_IN, POWER, SPEED
 
-Measure = Callable[[Run], float]
+Measure = Callable[[MeasurableRun], float]
 _AT_EFFORT = re.compile(r"bpm_at_(\d+(?:\.\d+)?)(mps|w)")
 _MEASURES: dict[str, Measure] = {
     "bpm_per_mps": lambda run: run.response(SPEED.name).slope(),
     "bpm_per_w": lambda run: run.response(POWER.name).slope(),
     "drift_bpm_per_h": lambda run: run.response().drift_bpm_per_h(),
     "response_time_s": lambda run: run.response().time_constant_s(),
-    "recovery_bpm": Run.recovery_bpm,
-    **{f"{zone}_zone_min": partial(Run.minutes_in, zone=zone) for zone in ZONE_NAMES},
-    "phases": Run.phases,
-    "fractal_exponent": Run.fractal_exponent,
-    "rejected_share": Run.rejected_share,
+    "recovery_bpm": MeasurableRun.recovery_bpm,
+    **{f"{zone}_zone_min": partial(MeasurableRun.minutes_in, zone=zone) for zone in ZONE_NAMES},
+    "phases": MeasurableRun.phases,
+    "fractal_exponent": MeasurableRun.fractal_exponent,
+    "rejected_share": MeasurableRun.rejected_share,
     "duration_min": lambda run: len(run.series) / 60,
     **{
-        f"mean_{name}": partial(Run.mean, channel=name)
+        f"mean_{name}": partial(MeasurableRun.mean, channel=name)
         for name in BUILT_IN
         if name not in ("altitude_m", "distance_m")
     },
@@ -79,7 +79,7 @@ def measured(
     selected, left_out = select_runs(recordings, sports)
     rows = []
     for recording in selected:
-        run = Run(recording, cache, max_hr)
+        run = MeasurableRun(recording, cache, max_hr)
         try:
             values = {name: float(measure(run)) for name, measure in measures.items()}
         except InputError as error:

@@ -25,7 +25,7 @@ LEAST_BOUT = {SPEED.name: 2.0, POWER.name: 100.0}
 
 
 @dataclass(eq=False)
-class Run:
+class MeasurableRun:
     recording: Recording
     cache: Cache | None = None
     max_hr: float | None = None
