@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := $(basename $(notdir $(wildcard benchmarks/*_speed.py benchmarks/*_accuracy.py)))
 
-.PHONY: demo test test-engines lint protos bench models
+.PHONY: demo test test-engines lint docs hooks protos bench models
 
 demo: .venv/with-core
 	$(BIN)/heartrelay demo
@@ -21,6 +21,13 @@ lint: .venv/with-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	protos/check.sh $(BIN)/python
+
+# The manual as a site, in build/site. A broken link or anchor fails it.
+docs: .venv/with-docs
+	$(BIN)/mkdocs build
+
+hooks: .venv/with-dev
+	$(BIN)/pre-commit install
 
 protos: .venv/with-dev
 	protos/generate.sh $(BIN)/python shared
