@@ -13,6 +13,7 @@ from heartrelay.api.demonstrating import free_loopback_address
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
 RUN_ELSEWHERE = {"docs/flower.md"}  # by tests/engines
+FROM_AN_EMPTY_FOLDER = {"README.md"}
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +33,12 @@ def samples(tmp_path_factory, small_fleet):
     "page", [page for page in PAGES if page not in RUN_ELSEWHERE and blocks(page, "sh", "python")]
 )
 def test_a_pages_examples_run(page, samples, tmp_path, monkeypatch, cli):
-    monkeypatch.chdir(shutil.copytree(samples, tmp_path / "work"))
-    (tmp_path / "work/examples").symlink_to(ROOT / "examples")
+    if page in FROM_AN_EMPTY_FOLDER:
+        (tmp_path / "work").mkdir()
+    else:
+        shutil.copytree(samples, tmp_path / "work")
+        (tmp_path / "work/examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path / "work")
     names = {}
     for language, code in blocks(page, "sh", "python"):
         lines = code.replace("\\\n", "").splitlines()
