@@ -1,7 +1,8 @@
 """Leaving, being withdrawn, and what is left behind."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from heartrelay_server.study import erasure
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.standing import open_fit
 from heartrelay_server.study.store import opened_store
+from heartrelay_shared.basics.files import write_atomically
 from tests.study.local import until
 from tests.study.test_standing import model_of
 
@@ -105,6 +107,19 @@ def test_withdrawing_with_the_server_down_takes_the_model_down_too(study):
     assert not (study.folder / "model.json").exists()
     with study.standing(2):
         assert study.visit(other)[other].people == 1
+
+
+@pytest.mark.parametrize("is_served", [True, False])
+def test_half_a_result_that_a_kill_left_behind_goes_too(study, monkeypatch, is_served):
+    gone = study.names[0]
+    study.invitation(gone)
+    with monkeypatch.context() as killed, pytest.raises(ZeroDivisionError):
+        killed.setattr(Path, "replace", lambda *_: 1 / 0)
+        killed.setattr(Path, "unlink", lambda *_, **__: None)
+        write_atomically(study.folder / "result.json", gone)
+    with study.standing(1) if is_served else nullcontext():
+        heartrelay.withdraw(study.folder, gone)
+    assert gone.encode() not in everything_in(study.folder)
 
 
 def test_a_model_is_not_published_if_someone_in_it_leaves_during_the_fit(study, monkeypatch):

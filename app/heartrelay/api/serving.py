@@ -26,7 +26,7 @@ from heartrelay_shared.basics.arguments import require_seconds, require_whole
 from heartrelay_shared.basics.docstrings import lists_options
 from heartrelay_shared.basics.durations import in_seconds
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.files import PathLike, remove_drafts
 from heartrelay_shared.basics.progress import Progress, silent
 from heartrelay_shared.link.address import Address
 from heartrelay_shared.link.plan import Plan, analysis_in
@@ -137,7 +137,9 @@ def serve(
 
         phase_s = PHASE_WAIT_S if wait is None else wait
         charter = Charter(Path(study), chosen, devices, patience, phase_s)
-        return stand(charter, partial(_keep_current, out), stop or threading.Event(), bound)
+        return stand(
+            charter, partial(_keep_current, Path(study), out), stop or threading.Event(), bound
+        )
     coordinator = Coordinator(
         training=chosen,
         patience=patience,
@@ -178,7 +180,9 @@ def _published(formula: str | None, out: PathLike | None, result: Analysis) -> A
     return result
 
 
-def _keep_current(out: PathLike | None, result: Result | None) -> None:
+def _keep_current(study: Path, out: PathLike | None, result: Result | None) -> None:
+    if out is not None and Path(out).resolve() != study.resolve():  # the server sees to its own
+        remove_drafts(Path(out))
     if out is not None and result is not None:
         write_outputs(result, Path(out))
     elif out is not None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from heartrelay_server.study.roster import Person
 from heartrelay_server.study.withdrawal import withdraw_name
-from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.files import PathLike, remove_drafts
 from heartrelay_shared.basics.locks import is_in_use
 from heartrelay_shared.basics.progress import log
 
@@ -35,6 +35,8 @@ def withdraw(study: PathLike, name: str) -> None:
     """
     folder = Path(study)
     withdraw_name(folder, name)
+    if not is_in_use(folder):
+        remove_drafts(folder)
     deadline = time.monotonic() + REFIT_S
     while _result_naming(name, folder) and is_in_use(folder) and time.monotonic() < deadline:
         time.sleep(0.1)

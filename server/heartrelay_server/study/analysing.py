@@ -9,7 +9,7 @@ from heartrelay_server.analysis.asking import ask
 from heartrelay_server.analysis.result import Analysis
 from heartrelay_server.grids.over_grpc import GrpcGrid
 from heartrelay_server.study.authority_apart import required_authority
-from heartrelay_server.study.departures import reconcile
+from heartrelay_server.study.departures import take_over
 from heartrelay_server.study.listener import Sitting, listening
 from heartrelay_server.study.lobby import Lobby
 from heartrelay_server.study.roster import Roster
@@ -45,7 +45,7 @@ class AnalysisHost:
     def host(self, devices: int, listen: Address | None, wait_s: float | None) -> Analysis:
         study = self.study
         with opened_store(study) as store, sole_use(study, "is being served by another process"):
-            reconcile(study, store)
+            take_over(study, store)
             plan = analysis_plan(self.spec, masked=self._needs_masks(Roster(store)))
             with listening(Sitting(study, plan, self.patience, listen)) as listener:
                 lobby = Lobby(

@@ -7,7 +7,7 @@ from heartrelay_server.study import erasure
 from heartrelay_server.study.roster import Roster, tombstone
 from heartrelay_server.study.store import Store, sweep
 from heartrelay_shared.basics.errors import InputError
-from heartrelay_shared.basics.files import write_atomically
+from heartrelay_shared.basics.files import remove_drafts, write_atomically
 
 DEPARTURES_FILE = "departures.txt"
 _HEADING = "# heartrelay departures, format 1"
@@ -26,6 +26,14 @@ def reconcile(folder: Path, store: Store) -> None:
             if unlisted := _in_store(store) - listed:
                 write_departures(path, listed | unlisted)
     sweep(store)
+
+
+def take_over(folder: Path, store: Store) -> None:
+    """When a server starts. One that was killed may have left half a result, with names in it."""
+    with store:
+        store.execute("BEGIN IMMEDIATE")  # the commands write their files inside a transaction
+        remove_drafts(folder)
+    reconcile(folder, store)
 
 
 def read_departures(path: Path) -> set[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from heartrelay_server.grids.over_grpc import GrpcGrid
 from heartrelay_server.study.delivery import Arrears, deliver_to_the_rest
-from heartrelay_server.study.departures import reconcile
+from heartrelay_server.study.departures import take_over
 from heartrelay_server.study.listener import Listener, Sitting, listening
 from heartrelay_server.study.lobby import Lobby, listed
 from heartrelay_server.study.roster import Person, Roster
@@ -38,7 +38,7 @@ def host(
     With no `quorum`, it is half of the most people who were there at once.
     """
     with opened_store(study) as store, sole_use(study, "is being served by another process"):
-        reconcile(study, store)
+        take_over(study, store)
         groups_for(study, coordinator.training)  # before anyone is kept waiting for a refusal
         journal = StoredJournal.to_go_on_with(store, coordinator.training)
         plan, timeout_s = plan_of(coordinator.training), coordinator.patience.timeout_s

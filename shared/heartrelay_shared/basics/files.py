@@ -47,6 +47,12 @@ def write_atomically(
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
+def remove_drafts(folder: Path) -> None:
+    """Those that `write_atomically` was killed in the middle of. No one may be writing there."""
+    for draft in folder.glob("." + "[0-9a-f]" * 16 + ".tmp"):
+        draft.unlink(missing_ok=True)
+
+
 def sync_folder(folder: Path) -> None:
     """Until its folder is on the disk, a power cut can undo a file's new name or its removal."""
     with suppress(OSError):  # Windows and some network drives cannot, and need not

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 
-from heartrelay_server.study.departures import reconcile
+from heartrelay_server.study.departures import take_over
 from heartrelay_server.study.erasure import erase_standing_study
 from heartrelay_server.study.listener import Sitting, listening
 from heartrelay_server.study.standing.charter import Charter, open_training
@@ -30,7 +30,7 @@ def stand(
     """The latest result, once `stop` is set. The next call goes on, however this one has ended."""
     study = charter.study
     with opened_store(study) as store, sole_use(study, "is being served by another process"):
-        reconcile(study, store)
+        take_over(study, store)
         groups_for(study, charter.training)  # refuses open sums where the authority forbids them
         charter = replace(charter, number=open_training(store, charter.training))
         keeper = Keeper(store, charter, publish)
