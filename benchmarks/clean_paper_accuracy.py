@@ -150,9 +150,11 @@ def main() -> None:
     publish(
         "clean_paper_accuracy",
         "Cleaning: the paper's experiments",
-        "Mean log probability density, in bpm, of readings removed singly or in blocks of an hour. "
-        "Higher is better. Every model is learnt again from what is left. Models i to v know only "
-        "the time of a removed reading. An ordering averages the three shares; ≈ is within 0.01.",
+        "These are the experiments of Stegle et al. A share of the readings is removed, singly "
+        "or in blocks of an hour, and each model is learnt again from what is left. A cell is "
+        "the mean log probability density that the model gives the removed readings, in bpm, so "
+        "higher is better. Models i to v know only the time of a removed reading. The rankings "
+        "under each table average the three shares, and ≈ means within 0.01.",
         "## Chest strap",
         f"A day of beats from each of {len(chest)} people (MMASH, PhysioNet), reduced to a reading "
         f"a minute as Actiheart does it. {DRAWS} draws for each person and column. Model iv's "

@@ -71,10 +71,11 @@ def main() -> None:
     publish(
         "export_speed",
         "The predictor in C",
-        f"A personal model, exported for {HORIZON_S} s ahead and built with `cc -O2`. The gap is "
-        "from `Predictor`, over every row of three real runs of each person, pauses and gaps "
-        "included; the example prints three decimals. Times are for readings a second apart "
-        "and five seconds apart. Code counts the constants, and leaves out libm.",
+        "A personal model is exported for 60 s ahead and built with `cc -O2`. The gap is the "
+        "difference from Python's `Predictor`, over every row of three real runs of each person, "
+        "pauses and dropouts included; the example program prints three decimals. The two times "
+        "are for one reading, when readings are a second apart and five seconds apart. The size "
+        "of the code includes the constants, and leaves out libm.",
         table((*header, "state", "code"), rows),
     )
 

@@ -69,7 +69,7 @@ class Devices:
 
 
 def round_of(terms: Floats, parties: int, people_each: int, protocol: str) -> list[str]:
-    is_apart = protocol == "authority apart"
+    is_apart = protocol == "separate authority"
     numbers = range(1, people_each + 1) if people_each > 1 else [0]
     names = [person_at(f"device {party}", number) for party in range(parties) for number in numbers]
     signed = [
@@ -100,9 +100,9 @@ def main() -> None:
     each_ms = 1000 * cpu_seconds(lambda: person.as_terms(question), calls=100)
     cases = [
         (100, 1000, "one operator"),
-        (100, 1000, "authority apart"),
+        (100, 1000, "separate authority"),
         (100, 1, "one operator"),
-        (100, 1, "authority apart"),
+        (100, 1, "separate authority"),
         (100, 1, "release 0.1"),
         (1000, 1, "one operator"),
     ]
@@ -110,9 +110,9 @@ def main() -> None:
     publish(
         "masking_speed",
         "Speed of a masked round",
-        f"One round of empirical Bayes on the default model, which is a sum of {QUERY.length:,} "
-        "terms. Times are CPU time in one process, with Flower's messages and without TLS. "
-        "Traffic counts both directions.",
+        "One round of empirical Bayes on the default model, in which each device adds "
+        f"{QUERY.length:,} numbers to a masked sum. Times are CPU time in one process, with "
+        "Flower's messages and without TLS. Traffic counts both directions.",
         table(header, [round_of(terms, *case) for case in cases]),
         f"A device's time is for masking alone. Working out the terms takes it {each_ms:.1f} ms "
         "more for each of its people. Once in a training, the server also exchanges two "

@@ -45,8 +45,9 @@ def main() -> None:
         "readings inside the 95% band. Training is empirical Bayes with `--clean iqr`. CPU time "
         "leaves out reading the files. The naive forecast is the last reading or, for a whole run, "
         "the person's mean.",
-        "## Choosing the default",
-        "Only each person's first 80% of runs are used here, split again in the same way.",
+        "## Within the training runs",
+        "The default was chosen on this table. It uses only each person's first 80% of runs, of "
+        "which the first 80% train and the rest are scored.",
         *(compared(earlier, model) for model in ("arx", "response")),
         "## Held-out runs",
         "Each person's first 80% of runs train, and the rest are scored.",
