@@ -90,6 +90,14 @@ def test_the_tables_inside_results_are_frames_too(results):
     assert measures.to_polars()["bpm_at_200w"].null_count() == 2
 
 
+def test_a_columns_numbers_line_up_and_none_is_rounded_away():
+    rows = heartrelay.Rows({"bpm": x, "tiny": x * 1e-12, "s": 86_400.0} for x in (151.0, 99.26))
+    assert [line.split() for line in rows.summary().splitlines()[1:3]] == [
+        ["151.0", "1.51e-10", "86400"],
+        ["99.3", "9.93e-11", "86400"],
+    ]
+
+
 def test_a_frame_is_a_copy(results):
     frame = results["Forecast"].to_pandas()
     frame.loc[0, "predicted_bpm"] = -1

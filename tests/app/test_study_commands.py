@@ -3,7 +3,8 @@ from benchmarks.kills import difference
 
 
 def test_the_demo_gives_the_simulated_model_and_says_it_is_synthetic(cli, tmp_path):
-    assert "synthetic people" in cli("demo", "--out", tmp_path).stdout
+    outcome = cli("demo", "--out", tmp_path)
+    assert "synthetic people" in outcome.stdout and "Connected to" not in outcome.stderr
     simulated = heartrelay.simulate(tmp_path / "fleet").model
     assert difference(heartrelay.load_model(tmp_path / "model.json"), simulated) < 1e-9
     assert "are synthetic" in (tmp_path / "report.html").read_text()

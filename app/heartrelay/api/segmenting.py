@@ -72,7 +72,7 @@ class Segments(Tabular):
 
     def _parts(self) -> Iterable[Part]:
         zones = wording.time_in_zones(self.time_in_zones_s) if self.time_in_zones_s else ""
-        phases = Grid.of(wording.phase_columns(self))._replace(labels=0)
+        phases = Grid.of(wording.phase_columns(self))._replace(labels=())
         return self.explanation, phases, zones
 
 

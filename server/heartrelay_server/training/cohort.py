@@ -19,7 +19,7 @@ Answer = TypeVar("Answer")
 Parse = Callable[[str, pb.Reply], Answer]
 """Reads a person's reply, or raises InvalidMessage."""
 
-MOST_WARNINGS = 50
+MOST_WARNINGS, MOST_REASONS = 50, 5
 
 
 class Cohort:
@@ -133,6 +133,8 @@ class Cohort:
             return
         rule = "the quorum is" if needed == self.patience.quorum else "--secure needs"
         count = f"{people} of {len(self.journal.enlisted)} people remain, and {rule} {needed}"
-        reasons = [f"{name}: {why}" for name, why in list(self.journal.left_out.items())[:5]]
+        reasons = [f"{name}: {why}" for name, why in self.journal.left_out.items()]
+        if len(reasons) > MOST_REASONS:
+            reasons[MOST_REASONS:] = [f"and {len(reasons) - MOST_REASONS:,} more who were left out"]
         verb = "analyse" if self._settings.HasField("analysis") else "train"
         raise StudyError("\n  ".join([f"cannot {verb}: {why or count}", *reasons]))

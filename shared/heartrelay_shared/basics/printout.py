@@ -1,36 +1,40 @@
 """A result in words and tables, as plain text and as HTML."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Container, Iterable, Mapping, Sequence
+from datetime import datetime
 from html import escape
+from statistics import median
 from typing import Any, NamedTuple, Self
 
 MOST_ROWS, ROWS_AT_EACH_END = 60, 5
 
 
 class Grid(NamedTuple):
-    """Cells of text, of which the first `labels` columns are read from the left."""
+    """Cells of text. The columns in `labels` are read from the left, and the rest are numbers."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    labels: int = 1
+    labels: Container[int] = (0,)
 
     @classmethod
     def of(cls, columns: Mapping[str, Any]) -> Self:
         """Of a long table, both ends."""
-        length = max(map(len, columns.values()), default=0)
-        shown: Iterable[int | None] = range(length)
-        if length > MOST_ROWS:
-            shown = [*range(ROWS_AT_EACH_END), None, *range(length - ROWS_AT_EACH_END, length)]
-        rows = [["…" if n is None else _cell(each[n]) for each in columns.values()] for n in shown]
-        are_words = [length and isinstance(each[0], str) for each in columns.values()]
-        return cls(list(columns), rows, [*map(bool, are_words), False].index(False))
+        is_long = max(map(len, columns.values()), default=0) > MOST_ROWS
+        end = ROWS_AT_EACH_END
+        shown = [[*each[:end], *each[-end:]] if is_long else [*each] for each in columns.values()]
+        rows = list(zip(*map(_texts, shown), strict=True))
+        if is_long:
+            rows.insert(end, ("…",) * len(shown))
+        words = [n for n, each in enumerate(shown) if any(isinstance(cell, str) for cell in each)]
+        return cls(list(columns), rows, words)
 
     def as_text(self) -> str:
         lines = [[*map(printable, line)] for line in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join(
             "  ".join(
-                cell.ljust(width) if place < self.labels else cell.rjust(width)
+                cell.ljust(width) if place in self.labels else cell.rjust(width)
                 for place, (cell, width) in enumerate(zip(line, widths, strict=True))
             ).rstrip()
             for line in lines
@@ -38,10 +42,10 @@ class Grid(NamedTuple):
 
     def as_html(self) -> str:
         def row(tag: str, cells: Sequence[str]) -> str:
-            sides = ["left"] * self.labels + ["right"] * len(cells)
+            sides = ("left" if place in self.labels else "right" for place in range(len(cells)))
             written = (
                 f'<{tag} style="text-align:{side};white-space:pre-wrap">{_escaped(cell)}</{tag}>'
-                for side, cell in zip(sides, cells, strict=False)
+                for side, cell in zip(sides, cells, strict=True)
             )
             return f"<tr>{''.join(written)}</tr>"
 
@@ -90,12 +94,25 @@ def printout(parts: Iterable[Part]) -> Printout:
     return whole
 
 
-def _cell(value: Any) -> str:
-    if value is None or value != value:
+def _texts(column: Sequence[Any]) -> list[str]:
+    """Numbers share the decimal places that give the column's usual one four figures."""
+    numbers = [abs(float(x)) for x in column if isinstance(x, float) and x and math.isfinite(x)]
+    style = ".0f"
+    if numbers and not 1e-6 < max(numbers) < 1e12:
+        style = ".3g"
+    elif not all(number.is_integer() for number in numbers):
+        style = f".{min(max(3 - math.floor(math.log10(median(numbers))), 0), 8)}f"
+    return [_text(cell, style) for cell in column]
+
+
+def _text(cell: Any, style: str) -> str:
+    if cell is None or cell != cell:
         return ""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 10_000 <= abs(value) < 1e15 else f"{value:.4g}"
-    return "; ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ", "seconds")
+    if isinstance(cell, list | tuple):
+        return "; ".join(map(str, cell))
+    return format(cell, style) if isinstance(cell, float) else str(cell)
 
 
 def printable(text: str) -> str:
