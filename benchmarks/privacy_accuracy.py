@@ -83,14 +83,15 @@ def synthetic(rows: Floats) -> list[str]:
     return [
         "## Synthetic people",
         f"People have about {FLEET.runs} runs of {FLEET.minutes} minutes, cleaned by the "
-        f"interquartile rule. The error is the root mean square in bpm over whole runs of "
-        f"{NEWCOMERS.people} newcomers, of whom the model knows nothing. The shipped model, from "
-        f"which training starts, has {math.sqrt(shipped):.2f}. In brackets is the share of the gap "
-        f"in squared error between it and open training that is closed, over {DRAWS} draws of the "
-        "noise. The method's constants were chosen on a fleet of another seed.",
+        "interquartile rule. The error is the root mean square in bpm over whole runs of "
+        f"{NEWCOMERS.people} newcomers, of whom the model knows nothing. Training starts from the "
+        f"shipped model, whose error is {math.sqrt(shipped):.2f}. *Open* is training without "
+        "noise, and the brackets say how much of its gain in squared error a private training "
+        f"keeps, over {DRAWS} draws of the noise. The method's constants were chosen on a fleet "
+        "of another seed.",
         table(["people", *(f"ε = {e:g}" for e in EPSILONS), "open"], lines),
-        "The table adds Gaussian noise to plain sums. One whole `simulate` of 1,000 people at "
-        f"ε = 1, with masks and the system's noise, gives "
+        "The table comes from adding Gaussian noise to unmasked sums. As a check, one whole "
+        "`simulate` of 1,000 people at ε = 1, with the real masks and noise, gives "
         f"{cell(squared_error(whole, newcomers), 1000)}.",
     ]
 
