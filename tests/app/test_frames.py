@@ -92,6 +92,11 @@ def test_a_frame_takes_a_files_headers_and_options():
     assert heartrelay.inspect(frame, speed_unit="km/h").recordings[0].format == "data frame"
 
 
+def test_a_frames_number_is_never_taken_for_one_with_a_thousands_mark():
+    (found,) = heartrelay.read(pl.DataFrame({"hr": [99.125, 100, 101]}))
+    assert found.heart_rate_bpm.tolist() == [99.125, 100, 101]
+
+
 @pytest.mark.parametrize("kind", TIMES)
 @pytest.mark.parametrize("column", [lambda times: times, pd.Series, pl.Series, pd.Index])
 def test_times_in_arrays_are_seconds(kind, column):
@@ -150,6 +155,7 @@ def test_paces_beats_goals_and_outcomes_may_be_times(run):
         (lambda: heartrelay.clean(pl.DataFrame()), "the given frame: has no rows"),
         (lambda: heartrelay.clean(pl.DataFrame({"a": ["x"], "b": ["y"]})), "no column of heart"),
         (lambda: heartrelay.simulate({"ana": [3]}), "the runs of ana: .* not int"),
+        (lambda: heartrelay.dry_run(pl.DataFrame()), "write them to a folder"),
         (lambda: heartrelay.simulate([3]), "a fleet must be"),
         (lambda: Recording.from_arrays(speed_mps=TIMES["numpy deltas"]), "these are times"),
         (lambda: Recording.from_arrays(elapsed_s=[DELTAS[0], START]), "times of one kind"),

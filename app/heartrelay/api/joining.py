@@ -1,5 +1,6 @@
 """`join`: take part in a study, or see first what that would send."""
 
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -92,7 +93,7 @@ def join(
     dialled = None if address is None else Address.parse(address)
     folder = state_folder(invitation, state)
     cache = Cache(folder / "cache")
-    home = _Home(Path(data), invited.name, site, cache, reading)
+    home = _Home(_path_of(data), invited.name, site, cache, reading)
     home.sources()
     if folder.resolve().is_relative_to(Path(data).resolve()):
         raise InputError(f"{folder}: lies among the recordings; choose a --state outside {data}")
@@ -161,7 +162,7 @@ def dry_run(
         rehearse_analysis,
     )  # a real device never loads the server
 
-    sources = _Home(Path(data), Path(data).name, site, Cache(), reading).sources()
+    sources = _Home(_path_of(data), Path(data).name, site, Cache(), reading).sources()
     alone = replace(policy or Policy(), min_group=1, min_parties=1)
     if invitation is not None and (spec := analysis_in(load_invitation(invitation).statement.plan)):
         at = load_invitation(invitation).name * site
@@ -179,6 +180,14 @@ def rehearsed_training(invitation: PathLike | None, policy: Policy) -> Training:
     if policy.max_epsilon is None:
         return Training()
     return Training.from_options(epsilon=min(max(policy.max_epsilon, 0.01), 100))
+
+
+def _path_of(data: PathLike) -> Path:
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(
+            "a device watches its runs in files; write them to a folder, and give that"
+        )
+    return Path(data)
 
 
 @dataclass(frozen=True)

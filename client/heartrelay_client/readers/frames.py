@@ -89,6 +89,8 @@ def table_of_frame(frame: Frame, options: ReadOptions) -> tuple[Table, ReadOptio
 
 
 class _Numbers(PlainColumn):
+    was_text = False
+
     def __init__(self, values: Floats) -> None:
         self.values = np.where(np.isfinite(values), values, np.nan)
 

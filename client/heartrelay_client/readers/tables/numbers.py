@@ -30,14 +30,14 @@ def is_empty(cells: Sequence[str]) -> bool:
 def read_numbers(table: Table, column: int) -> tuple[Floats, str | None]:
     """A column's values, with NaN for a missing one, and any unit that is typed beside them."""
     cells = table.columns[column]
-    values, unit = None, None
+    values, unit, was_text = None, None, True
     if isinstance(cells, PlainColumn):
-        values = cells.values.copy()
+        values, was_text = cells.values.copy(), cells.was_text
     elif table.separator == "," or _decimal_mark(table) != ",":
         with suppress(ValueError):
             filled = [cell or "nan" for cell in cells] if "" in cells else cells
             values = np.fromiter(map(float, filled), np.float64, len(cells))
-    if values is None or _may_mark_thousands(values):
+    if values is None or (was_text and _may_mark_thousands(values)):
         values, unit = _read_spelt(table, column)
     failed = np.flatnonzero(abs(values) > LARGEST)
     if len(failed):

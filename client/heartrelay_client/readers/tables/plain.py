@@ -23,6 +23,9 @@ _POWERS_OF_TEN = np.array([float(10**power) for power in range(WIDEST_CELL + 1)]
 class PlainColumn(Sequence[str]):
     """Cells whose values are known already. Their text is cut out only on demand."""
 
+    was_text = True
+    """So a point in it may mark thousands."""
+
     def __init__(self, body: bytes, starts: Ints, ends: Ints, values: Floats) -> None:
         self._body, self._starts, self._ends = body, starts, ends
         self.values = values
