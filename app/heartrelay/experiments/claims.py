@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from heartrelay.experiments.paper import mean_and_error
-from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, Finding
+from heartrelay.experiments.results import EXPERIMENTS, METHODS, WEIGHINGS, PaperFinding
 from heartrelay.experiments.splits import SETS
 from heartrelay_shared.basics.arrays import Floats
 
@@ -33,7 +33,7 @@ CLAIMS = (
 )
 
 
-def findings(errors: Floats) -> Iterator[Finding]:
+def findings(errors: Floats) -> Iterator[PaperFinding]:
     for claim in CLAIMS:
         by_person = errors[:, EXPERIMENTS.index(claim.experiment), ..., WEIGHINGS.index("person")]
         words = f"{METHODS[claim.first]} {claim.relation} {METHODS[claim.second]}"
@@ -50,4 +50,4 @@ def findings(errors: Floats) -> Iterator[Finding]:
             verdict = "confirmed" if excess < 0 else "refuted"
             if not abs(excess) > STANDARD_ERRORS * error:
                 verdict = "undecided"
-            yield Finding(claim.experiment, words, rows, difference, error, verdict)
+            yield PaperFinding(claim.experiment, words, rows, difference, error, verdict)

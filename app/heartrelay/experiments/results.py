@@ -35,7 +35,7 @@ class MeanError:
 
 
 @dataclass(frozen=True)
-class Finding:
+class PaperFinding:
     """One of the paper's claims, on one set of rows, by person."""
 
     experiment: str
@@ -114,7 +114,7 @@ class Evaluation(Tabular):
     clean: str
     seed: int
     scores: tuple[MeanError, ...]
-    findings: tuple[Finding, ...]
+    findings: tuple[PaperFinding, ...]
     convergence: Convergence
     lags: LagChoice | None
 

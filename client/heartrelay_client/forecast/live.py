@@ -91,7 +91,7 @@ class LiveForecaster:
             >>> predictor.update(0, 95, power_w=150, planned_power_w=220).elapsed_s
             60.0
         """
-        plan = self._plan(others) if others else ()
+        plan = self._take_plan(others) if others else ()
         try:
             time_s = elapsed_s if type(elapsed_s) is float else self._seconds(elapsed_s)
             bpm = math.nan if heart_rate_bpm is None else float(heart_rate_bpm)
@@ -149,17 +149,19 @@ class LiveForecaster:
             self._gaps_s.append(gap_s)
         self._second, self._state_before = second, self._state
 
-    def _plan(self, keywords: dict[str, ArrayLike | None]) -> list[Planned | None]:
+    def _take_plan(self, keywords: dict[str, ArrayLike | None]) -> list[Planned | None]:
+        """Leaves only what was measured in `keywords`."""
         plan: list[Planned | None] = [None] * len(self._places)
-        for keyword, given in keywords.items():
-            if keyword not in self._keywords:
+        for keyword in [*keywords]:
+            if (place := self._places.get(keyword)) is not None:
+                if (given := keywords.pop(keyword)) is not None:
+                    plan[place] = self._planned(keyword, given, *self._sensors.plannable[place])
+            elif keyword not in self._keywords:
                 raise TypeError(f"unexpected keyword argument {keyword!r}")
-            if given is not None and (place := self._places.get(keyword)) is not None:
-                plan[place] = self._planned(keyword, given, *self._sensors.plannable[place])
         return plan
 
     def _planned(self, keyword: str, given: ArrayLike, lowest: float, highest: float) -> Planned:
-        if isinstance(given, float | int) and lowest <= given <= highest:
+        if isinstance(given, (float, int)) and lowest <= given <= highest:
             return float(given)
         try:
             values = np.asarray(given, dtype=np.float64)

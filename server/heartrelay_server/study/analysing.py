@@ -52,7 +52,7 @@ class AnalysisHost:
                     listener, Roster(store), devices, wait_s, self.progress, lambda _: None
                 )
                 names = sorted(lobby.first_arrivals("The analysis"))
-                watch = _Watch(store, _departures(store))
+                watch = _AnalysisWatch(store, _departures(store))
                 grid, groups = GrpcGrid(listener, watch), Groups()
                 if plan.masked:
                     groups = stored_groups(study)
@@ -96,7 +96,7 @@ class AnalysisHost:
 
 
 @dataclass
-class _Watch:
+class _AnalysisWatch:
     """Every sum must be of the same people and the same runs."""
 
     store: Store

@@ -121,7 +121,7 @@ class FilteredRun:
         for outcome in np.array([origins, forecasts, actual]).T[due].tolist():
             checks.append(by.after(checks[-1], *outcome))
         known: Floats = np.array(checks)[np.searchsorted(at[due], at - horizon_s, side="right")]
-        corrected: Floats = by.corrected(Checks(*known.T), origins, forecasts)
+        corrected: Floats = Checks(*known.T).corrected(origins, forecasts)
         return corrected
 
     @cached_property

@@ -19,12 +19,17 @@ LARGEST_ERROR = 1.5
 
 
 class Checks(NamedTuple):
-    """Fading sums, in units of the band's half-width."""
+    """Fading sums, in units of the band's half-width, and the correction that they come to."""
 
     count: Value = 0.0
     errors: Value = 0.0
     changes_squared: Value = 0.0
     errors_by_changes: Value = 0.0
+    bias_bpm: Value = 0.0
+    gain: Value = 0.0
+
+    def corrected(self, origin_bpm: Value, forecast_bpm: Value) -> Value:
+        return forecast_bpm + self.bias_bpm + self.gain * (forecast_bpm - origin_bpm)
 
 
 @dataclass(frozen=True)
@@ -42,12 +47,10 @@ class Recalibration:
     def after(self, checks: Checks, origin_bpm: float, forecast_bpm: float, bpm: float) -> Checks:
         error = min(max((bpm - forecast_bpm) / self.unit_bpm, -LARGEST_ERROR), LARGEST_ERROR)
         change = (forecast_bpm - origin_bpm) / self.unit_bpm
-        latest = 1.0, error, change**2, error * change
-        return Checks(*(KEPT * old + new for old, new in zip(checks, latest, strict=True)))
-
-    def corrected(self, checks: Checks, origin_bpm: Value, forecast_bpm: Value) -> Value:
-        count, errors, squares, products = checks
+        count, errors = KEPT * checks.count + 1, KEPT * checks.errors + error
+        squares = KEPT * checks.changes_squared + change**2
+        products = KEPT * checks.errors_by_changes + error * change
         of_bias, of_gain = self.tuning.bias_variance, self.tuning.gain_variance
-        bias = self.unit_bpm * errors * of_bias / (count * of_bias + 1)
+        bias_bpm = self.unit_bpm * errors * of_bias / (count * of_bias + 1)
         gain = products * of_gain / (squares * of_gain + 1)
-        return forecast_bpm + bias + gain * (forecast_bpm - origin_bpm)
+        return Checks(count, errors, squares, products, bias_bpm, gain)

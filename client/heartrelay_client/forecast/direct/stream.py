@@ -104,8 +104,7 @@ class DirectStream:
         later = self._later(state.filters, plan)
         if self.ahead and not math.isnan(state.last_bpm):
             centre, half_width = self.ahead.at(self._ahead_terms(state, later))
-            if self.recalibration:
-                centre = self.recalibration.corrected(state.checks, state.last_bpm, centre)
+            centre = state.checks.corrected(state.last_bpm, centre)
             return centre, half_width * (
                 self.unplanned_widening if not plan or plan[0] is None else 1.0
             )

@@ -8,7 +8,7 @@ from heartrelay_client.readers.draft import moment
 from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.tables.headers import Meaning
 from heartrelay_client.readers.tables.roles import (
-    Column,
+    ColumnInUse,
 )
 from heartrelay_client.readers.tables.spellings import squashed, unit_named
 from heartrelay_client.readers.tables.table import Table
@@ -89,7 +89,7 @@ def _polar_order(details: dict[str, str]) -> DateOrder | None:
 
 
 def start_beside(
-    table: Table, roles: dict[str, Column], row: int, options: ReadOptions
+    table: Table, roles: dict[str, ColumnInUse], row: int, options: ReadOptions
 ) -> datetime | None:
     """The start that date and time columns give, where another column has the elapsed time."""
     found = [roles[role] for role in ("date", "time") if role in roles]

@@ -8,7 +8,7 @@ import numpy as np
 
 from heartrelay_client.readers.sports import sport_named
 from heartrelay_client.readers.tables.roles import (
-    Column,
+    ColumnInUse,
 )
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.readers.tables.times import Times
@@ -18,7 +18,7 @@ from heartrelay_shared.basics.errors import InputError
 MOST_RECORDINGS = 20_000
 
 
-def groups_of(table: Table, roles: dict[str, Column]) -> list[tuple[dict[str, str], Ints]]:
+def groups_of(table: Table, roles: dict[str, ColumnInUse]) -> list[tuple[dict[str, str], Ints]]:
     """The labels and rows of each recording."""
     rows = np.arange(len(table.lines))
     names = [role for role in ("person", "run", "sport") if role in roles]
@@ -34,7 +34,7 @@ def groups_of(table: Table, roles: dict[str, Column]) -> list[tuple[dict[str, st
     return [(dict(zip(names, key, strict=False)), np.array(found)) for key, found in groups.items()]
 
 
-def is_lap(table: Table, column: Column, times: Times | None) -> bool:
+def is_lap(table: Table, column: ColumnInUse, times: Times | None) -> bool:
     """Whether the clock runs on where a column called ID or Name changes. People's does not."""
     if column.meaning.role != "id" or times is None or times.kind == "counted":
         return False

@@ -20,7 +20,7 @@ from heartrelay_client.readers.tables.plain import PlainColumn
 from heartrelay_client.readers.tables.reshaping import reshaped
 from heartrelay_client.readers.tables.roles import (
     OWN,
-    Column,
+    ColumnInUse,
     assign_roles,
     find_column,
 )
@@ -117,7 +117,7 @@ def column_of(
     roles = assign_roles(replace(table, notes=Notes()), options)  # any numbers will do here
     vendor = vendor_of(table.header)
     if vendor.name == FITABASE:
-        roles["person"] = Column(0, Meaning("person", None, exact=True))
+        roles["person"] = ColumnInUse(0, Meaning("person", None, exact=True))
     candidates = value_columns(table, roles)
     index = find_column(table, name) if name else candidates[0] if len(candidates) == 1 else None
     if index is None:
@@ -154,7 +154,7 @@ def _no_measurements(table: Table) -> InputError:
     )
 
 
-def _without_empty_rows(table: Table, roles: dict[str, Column]) -> Table:
+def _without_empty_rows(table: Table, roles: dict[str, ColumnInUse]) -> Table:
     """Only among beat intervals is an empty row a missing value, unless all are double-spaced."""
     if len(table.columns) > 1 or isinstance(table.columns[0], PlainColumn):
         return table

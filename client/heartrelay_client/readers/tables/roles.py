@@ -22,7 +22,7 @@ OWN = "own "
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnInUse:
     index: int
     meaning: Meaning
 
@@ -35,11 +35,11 @@ def find_column(table: Table, name: str) -> int | None:
     return names.index(squashed(name)) if squashed(name) and squashed(name) in names else None
 
 
-def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
+def assign_roles(table: Table, options: ReadOptions) -> dict[str, ColumnInUse]:
     """The best column for each role."""
     chosen = _of_own_channels(table, options) | _chosen_by_user(table, options)
     taken = {column.index for role, column in chosen.items() if not role.startswith(OWN)}
-    rivals: dict[str, list[Column]] = {}
+    rivals: dict[str, list[ColumnInUse]] = {}
     for index, name in enumerate(table.header):
         meaning = meaning_of(name)
         if meaning and index not in taken and not is_empty(table.columns[index]):
@@ -50,7 +50,7 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
             if reason := objection(table, index, meaning):
                 table.notes.warnings.append(reason)
             else:
-                rivals.setdefault(meaning.role, []).append(Column(index, meaning))
+                rivals.setdefault(meaning.role, []).append(ColumnInUse(index, meaning))
     for role, displaced in (("time", "elapsed"), ("speed", "pace"), ("pace", "speed")):
         if role in chosen:
             rivals.pop(displaced, None)
@@ -60,7 +60,7 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
         name = table.header[roles["pace"].index]
         unit, words = unit_at_end("time", words_of(name))
         if words == ["tempo"]:  # pace in German, but time in Italian and Portuguese
-            roles["time"] = Column(roles.pop("pace").index, Meaning("time", unit, exact=True))
+            roles["time"] = ColumnInUse(roles.pop("pace").index, Meaning("time", unit, exact=True))
     if "activity" in roles and not is_numeric(table, roles["activity"].index):
         roles.setdefault("sport", roles.pop("activity"))
     if label := roles.pop("id", None):
@@ -71,15 +71,15 @@ def assign_roles(table: Table, options: ReadOptions) -> dict[str, Column]:
         taken = {column.index for column in roles.values()}
         for index, cells in enumerate(table.columns):
             if index not in taken and len(table.columns) > 1 and holds_moments(cells):
-                roles["time"] = Column(index, Meaning("time", None, exact=False))
+                roles["time"] = ColumnInUse(index, Meaning("time", None, exact=False))
                 break
     return roles
 
 
-def _of_own_channels(table: Table, options: ReadOptions) -> dict[str, Column]:
+def _of_own_channels(table: Table, options: ReadOptions) -> dict[str, ColumnInUse]:
     """The columns of the user's channels. One with a built-in name adds headers to that."""
     built_in = {channel.name: role for role, channel in QUANTITIES.items()}
-    found: dict[str, Column] = {}
+    found: dict[str, ColumnInUse] = {}
     for channel in options.get("channels") or ():
         role = built_in.get(channel.name, OWN + channel.name)
         for index, name in enumerate(table.header):
@@ -87,11 +87,11 @@ def _of_own_channels(table: Table, options: ReadOptions) -> dict[str, Column]:
             is_new = known is None or known.role != role
             if is_new and means(name, channel) and not is_empty(table.columns[index]):
                 unit, _ = unit_at_end(role, words_of(name))
-                found.setdefault(role, Column(index, Meaning(role, unit, exact=True)))
+                found.setdefault(role, ColumnInUse(index, Meaning(role, unit, exact=True)))
     return found
 
 
-def _chosen_by_user(table: Table, options: ReadOptions) -> dict[str, Column]:
+def _chosen_by_user(table: Table, options: ReadOptions) -> dict[str, ColumnInUse]:
     own = [channel.name for channel in options.get("channels") or ()]
     own = [name for name in own if name not in BUILT_IN]
     chosen = {}
@@ -110,12 +110,12 @@ def _chosen_by_user(table: Table, options: ReadOptions) -> dict[str, Column]:
             raise InputError(f"has no column {quoted(name)}, only {listed(table.header)}")
         unit, _ = unit_at_end(role, words_of(table.header[index]))
         role = OWN + role if role in own else role
-        chosen[role] = Column(index, Meaning(role, unit, exact=True))
+        chosen[role] = ColumnInUse(index, Meaning(role, unit, exact=True))
     return chosen
 
 
-def _best(table: Table, rivals: list[Column]) -> Column:
-    def rank(column: Column) -> tuple[bool, bool]:
+def _best(table: Table, rivals: list[ColumnInUse]) -> ColumnInUse:
+    def rank(column: ColumnInUse) -> tuple[bool, bool]:
         return column.meaning.exact, column.meaning.unit is not None
 
     role = rivals[0].meaning.role
@@ -135,7 +135,7 @@ def _best(table: Table, rivals: list[Column]) -> Column:
     return best
 
 
-def most_orderly(table: Table, clocks: list[Column]) -> list[Column]:
+def most_orderly(table: Table, clocks: list[ColumnInUse]) -> list[ColumnInUse]:
     """Those that run on, as a running total does and a row's duration or a lap's time does not."""
     scores = [disorder(table.columns[column.index]) for column in clocks]
     # Dates and times of day turn over, and rows with dates may come in any order.

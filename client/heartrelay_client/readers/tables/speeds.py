@@ -13,7 +13,7 @@ from heartrelay_client.readers.motion import (
 from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.plain import PlainColumn
-from heartrelay_client.readers.tables.roles import Column
+from heartrelay_client.readers.tables.roles import ColumnInUse
 from heartrelay_client.readers.tables.spellings import unit_named
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -24,18 +24,18 @@ _PACE = re.compile(r"\s*(?:(\d{1,3}):)?(\d{1,4})[:'′’](\d\d(?:[.,]\d+)?)[\"�
 _PACE_UNITS = ("min/km", "min/mi")
 
 
-def read_with_unit(table: Table, column: Column) -> tuple[Floats, str | None]:
+def read_with_unit(table: Table, column: ColumnInUse) -> tuple[Floats, str | None]:
     values, typed = read_numbers(table, column.index)
     return values, unit_named(column.meaning.role, typed or "") or column.meaning.unit
 
 
-def note_unit(table: Table, column: Column, stated: str | None, default: str) -> None:
+def note_unit(table: Table, column: ColumnInUse, stated: str | None, default: str) -> None:
     if stated != default:
         how = f"is in {stated}" if stated else f"names no unit: taken to be in {default}"
         table.notes.assumed.append(f"{quoted(table.header[column.index])} {how}")
 
 
-def _read_pace(table: Table, column: Column) -> tuple[Floats, str | None]:
+def _read_pace(table: Table, column: ColumnInUse) -> tuple[Floats, str | None]:
     """Numbers, of which any written as 5:30 are turned to minutes."""
     cells = table.columns[column.index]
     if isinstance(cells, PlainColumn) or not re.search("[:'′’]", "".join(cells)):
@@ -64,7 +64,7 @@ def _to_speed(values: Floats, unit: str) -> Floats:
 
 def read_motion(
     table: Table,
-    roles: dict[str, Column],
+    roles: dict[str, ColumnInUse],
     columns: dict[str, Floats],
     seconds: Floats | None,
     options: ReadOptions,
@@ -95,7 +95,9 @@ def read_motion(
     return found
 
 
-def _speed(table: Table, column: Column, reference: Floats | None, options: ReadOptions) -> Floats:
+def _speed(
+    table: Table, column: ColumnInUse, reference: Floats | None, options: ReadOptions
+) -> Floats:
     values, unit = _read_pace(table, column)
     name, is_pace = quoted(table.header[column.index]), column.meaning.role == "pace"
     possible = _PACE_UNITS if is_pace else tuple(METRES_PER_SECOND)
@@ -118,7 +120,11 @@ def _speed(table: Table, column: Column, reference: Floats | None, options: Read
 
 
 def _distance_unit(
-    table: Table, column: Column, values: Floats, seconds: Floats | None, reference: Floats | None
+    table: Table,
+    column: ColumnInUse,
+    values: Floats,
+    seconds: Floats | None,
+    reference: Floats | None,
 ) -> str | None:
     name = quoted(table.header[column.index])
     if seconds is None:

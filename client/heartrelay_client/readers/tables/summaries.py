@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from heartrelay_client.readers.problems import NotARecordingError, quoted
-from heartrelay_client.readers.tables.roles import Column
+from heartrelay_client.readers.tables.roles import ColumnInUse
 from heartrelay_client.readers.tables.spellings import words_of
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.readers.tables.times import Times
@@ -16,7 +16,7 @@ _LONGEST_EPOCH_S = 30
 _BETWEEN_WORKOUTS_S = 2 * 3600
 
 
-def refuse_summaries(table: Table, roles: dict[str, Column], times: Times | None) -> None:
+def refuse_summaries(table: Table, roles: dict[str, ColumnInUse], times: Times | None) -> None:
     known = np.empty(0) if times is None else times.seconds[~np.isnan(times.seconds)]
     step_s = float(np.median(abs(np.diff(known)))) if len(known) > 1 else None
     has_effort = bool(roles.keys() & {"distance", "speed", "pace", "power"})

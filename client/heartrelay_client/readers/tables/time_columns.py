@@ -15,7 +15,7 @@ from heartrelay_client.readers.tables.judging import disorder, is_numeric
 from heartrelay_client.readers.tables.missing import is_missing
 from heartrelay_client.readers.tables.numbers import read_numbers
 from heartrelay_client.readers.tables.roles import (
-    Column,
+    ColumnInUse,
     most_orderly,
 )
 from heartrelay_client.readers.tables.spellings import words_of
@@ -26,7 +26,7 @@ from heartrelay_shared.basics.errors import InputError
 
 
 def times_of(
-    table: Table, roles: dict[str, Column], options: ReadOptions, beat_s: float | None
+    table: Table, roles: dict[str, ColumnInUse], options: ReadOptions, beat_s: float | None
 ) -> Times | None:
     """Each row's time: from a column, else from the rate at which rows were written."""
     step_s = options.get("seconds_per_row")
@@ -41,7 +41,7 @@ def times_of(
 
 
 def _from_columns(
-    table: Table, roles: dict[str, Column], options: ReadOptions, beat_s: float | None
+    table: Table, roles: dict[str, ColumnInUse], options: ReadOptions, beat_s: float | None
 ) -> Times | None:
     present = [roles[role] for role in ("elapsed", "time", "date") if role in roles]
     # A column such as "duration" may hold one value throughout.
@@ -71,7 +71,7 @@ def _from_columns(
     return times
 
 
-def _added_up(table: Table, column: Column, options: ReadOptions) -> Times | None:
+def _added_up(table: Table, column: ColumnInUse, options: ReadOptions) -> Times | None:
     """The running total of a column that says how long each row lasts."""
     name, cells = table.header[column.index], table.columns[column.index]
     if not {"duration", "dauer", "duree"} & set(words_of(name)) or len(cells) < 3:

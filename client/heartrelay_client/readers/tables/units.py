@@ -14,7 +14,7 @@ from heartrelay_client.readers.motion import (
 )
 from heartrelay_client.readers.problems import quoted
 from heartrelay_client.readers.tables.judging import has_several_beats, is_numeric
-from heartrelay_client.readers.tables.roles import Column
+from heartrelay_client.readers.tables.roles import ColumnInUse
 from heartrelay_client.readers.tables.speeds import note_unit, read_motion, read_with_unit
 from heartrelay_client.readers.tables.table import Table
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -30,7 +30,7 @@ _CONVERSIONS: dict[str, dict[str | None, Callable[[Floats], Floats]]] = {
 
 
 def read_measurements(
-    table: Table, roles: dict[str, Column], seconds: Floats | None, options: ReadOptions
+    table: Table, roles: dict[str, ColumnInUse], seconds: Floats | None, options: ReadOptions
 ) -> dict[str, Floats]:
     """The columns of a `Draft`, for all the table's rows."""
     columns = {}
@@ -64,7 +64,7 @@ def read_measurements(
     return columns | read_motion(table, roles, columns, seconds, options)
 
 
-def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
+def read_intervals(table: Table, column: ColumnInUse) -> tuple[Floats, Ints]:
     """Beat intervals in ms, and the row of each: loggers put a second's beats in one cell."""
     cells = table.columns[column.index]
     rows = np.arange(len(cells))
@@ -84,7 +84,7 @@ def read_intervals(table: Table, column: Column) -> tuple[Floats, Ints]:
     return (values * 1000).round(6) if unit == "s" else values, rows
 
 
-def _read_if_numbers(table: Table, column: Column) -> tuple[Floats, str | None] | None:
+def _read_if_numbers(table: Table, column: ColumnInUse) -> tuple[Floats, str | None] | None:
     """A column that few commands need is no reason to refuse the table."""
     try:
         return read_with_unit(table, column)
@@ -93,7 +93,7 @@ def _read_if_numbers(table: Table, column: Column) -> tuple[Floats, str | None] 
         return None
 
 
-def _confidence(table: Table, column: Column) -> Floats:
+def _confidence(table: Table, column: ColumnInUse) -> Floats:
     values, _ = read_with_unit(table, column)
     highest = np.nanmax(values, initial=0)
     full = next((scale for scale in (1, 3, 5, 10) if highest <= scale), 100)

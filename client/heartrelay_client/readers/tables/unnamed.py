@@ -10,7 +10,7 @@ from heartrelay_client.readers.tables.judging import (
     role_by_values,
 )
 from heartrelay_client.readers.tables.numbers import read_numbers
-from heartrelay_client.readers.tables.roles import Column
+from heartrelay_client.readers.tables.roles import ColumnInUse
 from heartrelay_client.readers.tables.separators import SPACES
 from heartrelay_client.readers.tables.spellings import squashed
 from heartrelay_client.readers.tables.table import Table
@@ -26,13 +26,13 @@ def _could_be_times(table: Table, index: int) -> bool:
     return bool((steps < 0).sum() <= len(steps) / 20)
 
 
-def value_columns(table: Table, roles: dict[str, Column]) -> list[int]:
+def value_columns(table: Table, roles: dict[str, ColumnInUse]) -> list[int]:
     """The numeric columns that are neither times, labels nor row numbers.
 
     Of two columns without a header, a first that never falls is the time, and joins `roles`.
     """
     if table.header == ["", ""] and not roles and _could_be_times(table, 0):
-        roles["time"] = Column(0, Meaning("time", None, exact=False))
+        roles["time"] = ColumnInUse(0, Meaning("time", None, exact=False))
     labels = ("elapsed", "time", "date", "day", "person", "run", "sport")
     taken = {roles[role].index for role in labels if role in roles}
     found = [i for i in range(len(table.header)) if i not in taken and is_numeric(table, i)]
@@ -41,7 +41,7 @@ def value_columns(table: Table, roles: dict[str, Column]) -> list[int]:
     return found
 
 
-def guess_unnamed(table: Table, roles: dict[str, Column]) -> None:
+def guess_unnamed(table: Table, roles: dict[str, ColumnInUse]) -> None:
     """Give a role to a lone column whose header says nothing, if its values leave no doubt."""
     if roles.keys() & set(MEASURES):
         return
@@ -64,6 +64,6 @@ def guess_unnamed(table: Table, roles: dict[str, Column]) -> None:
         ):
             return
     if role := role_by_values(table, found[0]):
-        roles[role] = Column(found[0], Meaning(role, None, exact=False))
+        roles[role] = ColumnInUse(found[0], Meaning(role, None, exact=False))
         what = "heart rates" if role == "heart_rate" else "beat intervals"
         table.notes.assumed.append(f"the values are {what}, judging by their size")
