@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,6 +106,12 @@ def test_the_trend_takes_days_from_the_folders_table(cli, small_fleet, tmp_path)
     (folder / "runs.csv").write_text("\n".join(["Run,Date", *dates]))
     assert heartrelay.trend(heartrelay.personalize(uncleaned(), folder)).day.tolist() == days
     assert "needs a personal model of 5 runs" in cli("trend", "running").stderr
+
+
+def test_trend_tells_the_owner_of_an_old_personal_model_what_to_do(cli):
+    old = Path(__file__).parents[1] / "samples/format-1/arx-personal.json"
+    assert "personalize afresh" in cli("trend", old).stderr
+    assert "0.1" not in cli("trend", "running").stderr
 
 
 def test_one_run_with_a_failing_sensor_barely_moves_the_plan():

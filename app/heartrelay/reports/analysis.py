@@ -83,7 +83,7 @@ def _participants(result: Analysis) -> Html:
         "count away. "
     )
     text = (
-        hidden * (None in cells.values()) + "Someone counts in each level that they have a row of."
+        hidden * (None in cells.values()) + "A person counts in each level where they have a row."
     )
     details = [table(header, rows), note(text)] if len(cells) > 1 else []
     return joined([*details, _download("participants.csv")])

@@ -9,7 +9,7 @@ from heartrelay.reports.charts import round_ticks
 from heartrelay.reports.markup import Html, tag
 from heartrelay.reports.plots.colours import BLUE, GREY
 
-_WIDTH, _ROW, _LETTER, _LONGEST_LABEL = 440, 26, 6.6, 26
+_WIDTH, _ROW, _LETTER, _LONGEST_LABEL = 440, 26, 7.6, 26
 
 
 def forest_plot(effects: Sequence[Mapping[str, Any]], label: str) -> Html:

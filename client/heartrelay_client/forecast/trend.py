@@ -80,9 +80,11 @@ def trend_of(model: Model) -> Trend:
             days[days == days],
         )
     if len(notes) < FEWEST_RUNS:
+        may_be_old = history and history.runs and not history.notes
+        advice = ". If release 0.1 made it, personalize afresh on all of your runs"
         raise InputError(
             f"a trend needs a personal model of {FEWEST_RUNS} runs that last over 5 minutes, and "
-            f"this has noted {len(notes)}"
+            f"this has {len(notes)}{advice if may_be_old else ''}"
         )
     has_days = days is not None and bool(np.ptp(days) >= 1)
     day = days - days[0] if days is not None and has_days else np.arange(float(len(notes)))
