@@ -9,7 +9,7 @@ from heartrelay.experiments import fitting, gibbs
 from heartrelay.experiments.claims import findings
 from heartrelay.experiments.lags import choose_lags
 from heartrelay.experiments.paper import errors_of
-from heartrelay.experiments.runs import RunRows
+from heartrelay.experiments.runs import PreparedRun, RunRows
 from heartrelay.experiments.splits import FleetSplit, PersonSplit, drawn
 from heartrelay_client.forecast.arx.batch import Arx
 from heartrelay_client.numerics.convergence import effective_size
@@ -80,7 +80,7 @@ def test_convergence_checks_know_slow_and_stuck_chains():
 def test_a_split_puts_each_row_in_one_set():
     random = np.random.default_rng(0)
     runs = [[arx_2_1(10 * person + run) for run in range(3)] for person in range(12)]
-    people = [[RunRows.of(RunRows(s, s), Arx(1, 0), random) for s in own] for own in runs]
+    people = [[RunRows.of(PreparedRun(s, s), Arx(1, 0), random) for s in own] for own in runs]
     balanced, imbalanced = drawn(people, 2, random)
     assert [[data.rows for data in m.scored_on] for m in balanced.members] == [
         [1280, 320, 800]

@@ -12,7 +12,7 @@ from heartrelay.experiments import paper
 from heartrelay.experiments.claims import findings
 from heartrelay.experiments.lags import choose_lags
 from heartrelay.experiments.results import Evaluation
-from heartrelay.experiments.runs import FOLDS, RunRows
+from heartrelay.experiments.runs import FOLDS, PreparedRun, RunRows
 from heartrelay.simulation.people import people_in
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, cleaned
@@ -128,7 +128,7 @@ def evaluate(
 
 def _people(
     fleet: Fleet, clean: Cleaning, reading: ReadOptions, progress: Progress
-) -> Iterator[tuple[str, list[RunRows]]]:
+) -> Iterator[tuple[str, list[PreparedRun]]]:
     cache = Cache() if isinstance(fleet, str | os.PathLike) else None
     sources: Mapping[str, Path | Sequence[Recording]]
     if isinstance(fleet, str | os.PathLike):
@@ -143,7 +143,7 @@ def _people(
         for run in usable:
             try:
                 series, warnings = cleaned(run, clean, cache)
-                runs.append(RunRows(series, as_measured(run).without_impossible_values()))
+                runs.append(PreparedRun(series, as_measured(run).without_impossible_values()))
                 notices += warnings
             except InputError as error:
                 notices.append(f"skipped {error}")

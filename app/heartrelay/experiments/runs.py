@@ -16,7 +16,7 @@ from heartrelay_shared.inference.nig import Statistics
 FOLDS = 20
 
 
-class RunRows(NamedTuple):
+class PreparedRun(NamedTuple):
     cleaned: Series
     measured: Series
     """With only the impossible values gone, as other cleaning looks at later readings."""
@@ -46,7 +46,7 @@ class RunRows(NamedTuple):
     scoring: Dealt
 
     @classmethod
-    def of(cls, run: RunRows, model: Arx, random: np.random.Generator) -> Self:
+    def of(cls, run: PreparedRun, model: Arx, random: np.random.Generator) -> Self:
         (training,), (scoring,) = model.rows(run.cleaned), model.rows(run.measured)
         seconds: Floats = np.union1d(training.elapsed_s, scoring.elapsed_s)
         ranks = random.permutation(len(seconds))
