@@ -102,14 +102,12 @@ def restoration(runs: Sequence[Recording], burst: Burst) -> list[str]:
         kept.append(~estimate.rejected[real & ~touched])
         caught.append(estimate.rejected[np.abs(faulty.heart_rate_bpm - run.heart_rate_bpm) >= 20])
     ours, theirs = np.sqrt((np.hstack(errors) ** 2).mean(axis=1))
-    by_run = np.array([np.divide(*np.linalg.norm(error, axis=1)) for error in errors])
     share_kept = np.concatenate(kept).mean()
     return [
         BURSTS[burst],
         f"{ours:.2f}",
         f"{theirs:.2f}",
         f"{ours / theirs:.3f}",
-        f"{(by_run <= 0.25).sum()} of {len(runs)}",
         f"{share_kept:.2%}",
         f"{np.concatenate(caught).mean():.1%}",
     ]
@@ -134,7 +132,7 @@ def forecasts(fleet: Fleet) -> str:
 def main() -> None:
     fleet = real_fleet()
     every, latest = [run for runs in fleet.values() for run in runs], latest_runs(fleet)
-    header = ["burst", "RMSE", "baseline's", "ratio", "runs at ≤ 0.25"]
+    header = ["burst", "RMSE", "baseline's", "ratio"]
     header += ["untouched kept", "errors of ≥ 20 bpm rejected"]
     publish(
         "clean_accuracy",
