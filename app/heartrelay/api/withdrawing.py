@@ -38,7 +38,7 @@ def withdraw(study: PathLike, name: str) -> None:
     if not is_in_use(folder):
         remove_drafts(folder)
     deadline = time.monotonic() + REFIT_S
-    while _result_naming(name, folder) and is_in_use(folder) and time.monotonic() < deadline:
+    while _is_outdated(name, folder) and is_in_use(folder) and time.monotonic() < deadline:
         time.sleep(0.1)
     if (result := _result_naming(name, folder)) is None:
         return
@@ -48,6 +48,16 @@ def withdraw(study: PathLike, name: str) -> None:
         remove_outputs(folder)
     else:
         log.warning("model.json, result.json and report.html in %s still include %s", folder, name)
+
+
+def _is_outdated(name: str, folder: Path) -> bool:
+    """A server writes the report after the result, so an older one may still have the name."""
+    if _result_naming(name, folder):
+        return True
+    with suppress(OSError):
+        report, result = ((folder / file).stat() for file in ("report.html", "result.json"))
+        return report.st_mtime_ns < result.st_mtime_ns
+    return False
 
 
 def _result_naming(name: str, folder: Path) -> dict[str, object] | None:
