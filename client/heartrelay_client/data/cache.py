@@ -19,6 +19,7 @@ import heartrelay_client
 import heartrelay_shared
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import write_atomically
+from heartrelay_shared.basics.locks import PYTHON_PARSER
 
 UNUSED_DAYS = 60
 _PACKAGES = [Path(package.__path__[0]) for package in (heartrelay_client, heartrelay_shared)]
@@ -37,8 +38,8 @@ class CacheEntry(NamedTuple):
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            arrays = dict(archive)
+        with PYTHON_PARSER, np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            arrays = dict(archive)  # each array's header is a Python literal
         return cls(json.loads(arrays.pop("facts").tobytes()), arrays)
 
 

@@ -1,11 +1,15 @@
-"""One process at a time in a folder. SQLite's lock is portable, and dies with its holder."""
+"""One at a time. A folder's lock is SQLite's, which is portable and dies with its holder."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from heartrelay_shared.basics.errors import InputError, StudyError
+
+PYTHON_PARSER = threading.Lock()
+"""Python 3.11's `ast.parse` can raise SystemError when two threads are in it."""
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Any, Self
 
 from heartrelay_shared.basics.errors import InputError
+from heartrelay_shared.basics.locks import PYTHON_PARSER
 from heartrelay_shared.model.operators import BEFORE, MEMORY, OPERATORS, SHORTHANDS, Tree, arity
 
 MOST_PARTS, LONGEST_TEXT = 120, 2000
@@ -82,7 +83,8 @@ def _parsed(text: str, definitions: Mapping[str, Formula]) -> Tree:
     if len(line) > LONGEST_TEXT:
         raise InputError(f"a formula may have at most {LONGEST_TEXT} characters")
     try:
-        return tree(ast.parse(line, mode="eval").body)
+        with PYTHON_PARSER:
+            return tree(ast.parse(line, mode="eval").body)
     except SyntaxError as error:
         place = f" at character {error.offset}" if error.offset else ""
         raise InputError(f"cannot read {line!r}{place}: {error.msg}") from None
