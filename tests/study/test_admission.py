@@ -136,6 +136,7 @@ def test_a_device_reaches_the_server_by_another_way(study):
 def test_a_state_folder_serves_one_study(study, tmp_path):
     joined = study.join(study.names[0], state=tmp_path / "state")
     study.serve(1).result(60), joined.result(60)
+    study.invitation(study.names[0]).unlink()
     shutil.rmtree(study.folder)
     with pytest.raises(InputError, match="belongs to another study"):
         LocalStudy(tmp_path, study.fleet).join(study.names[0], state=tmp_path / "state").result(60)

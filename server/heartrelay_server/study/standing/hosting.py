@@ -48,6 +48,7 @@ def stand(
                 erase_standing_study(store)  # with whatever the last visits have added
             sweep(store)
             raise StudyError(f"training {charter.number} has ended: {ending}")
+        keeper.follow()  # the last visits may have come since
     if keeper.result is None:
         raise StudyError("the server was stopped while it had no model")
     return keeper.result
