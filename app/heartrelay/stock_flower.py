@@ -85,4 +85,7 @@ def _options(config: dict[str, Any]) -> dict[str, Any]:
 
 client_app = app_of(_participant)
 """Flower's `ClientApp`. Its node config names the folders `data` and `state`, and any policy."""
-server, client = server_app, client_app  # as an app's pyproject.toml names them
+
+# As an app's pyproject.toml names them. Flower looks in the source for plain assignments.
+server = server_app
+client = client_app

@@ -5,11 +5,14 @@ import doctest
 import inspect
 import re
 import tempfile
+import tomllib
 import typing
 
 import pytest
+from flwr.supercore.object_ref import validate
 
 import heartrelay
+from benchmarks.harness import ROOT
 from heartrelay.api.demonstrating import free_loopback_address
 from heartrelay_shared.link import flower
 
@@ -77,3 +80,6 @@ def test_the_flower_apps_are_those_that_the_bundle_names():
 
     assert heartrelay.server_app is server and isinstance(server, flower.ServerApp)
     assert heartrelay.client_app is client and isinstance(client, flower.ClientApp)
+    bundle = tomllib.loads((ROOT / "flower-app/pyproject.toml").read_text())
+    references = bundle["tool"]["flwr"]["app"]["components"].values()
+    assert [validate(reference) for reference in references] == [(True, None)] * 2
