@@ -48,15 +48,17 @@ def test_the_manuals_supernodes_give_the_same_model(fleet, tmp_path):
         {"rounds": 3},
         {"method": "relay", "clean": "iqr", "dropout": 0.3},
         {"rounds": 2, "clean": "iqr", "secure": True},
+        {"clean": "iqr", "epsilon": 1, "seed": 0},
     ],
-    ids=["eb", "relay with dropout", "masked"],
+    ids=["eb", "relay with dropout", "masked", "noised"],
 )
 def test_ray_gives_the_same_model(fleet, options):
     on_ray = heartrelay.simulate(fleet, engine="ray", **options)
     here = heartrelay.simulate(fleet, **options)
     assert on_ray.people == here.people
     assert_same(on_ray.model, here.model)
-    assert on_ray.errors[0].by_person == pytest.approx(here.errors[0].by_person)
+    scores = [[errors.by_person for errors in result.errors] for result in (on_ray, here)]
+    assert scores[0] == pytest.approx(scores[1])
 
 
 def test_an_existing_ray_cluster_runs_a_generated_fleet(tmp_path):
