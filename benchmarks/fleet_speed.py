@@ -105,16 +105,18 @@ def beside(what: str, ours: float, released: float, unit: str) -> tuple[str, ...
 def main() -> None:
     with unpacked_release() as release:
         connected, connected_before = over_grpc(1000), over_grpc(1000, release)
-        small, small_before = in_process(10_000), in_process(10_000, release)
-    large, hops = in_process(100_000), over_grpc(100, model="arx", method="relay")
+        hops = over_grpc(100, model="arx", method="relay")
+        few, few_before = in_process(1000), in_process(1000, release)
+    small, large = in_process(10_000), in_process(100_000)
     compared = [
         beside("sent and received by a device", connected["kB"], connected_before["kB"], "kB"),
         beside("1,000 devices over mutual TLS", connected["s"], connected_before["s"], "s"),
         beside("their server's memory", connected["MB"], connected_before["MB"], "MB"),
-        beside("10,000 devices in process", small["s"], small_before["s"], "s"),
+        beside("1,000 devices in process", few["s"], few_before["s"], "s"),
     ]
     trip_s, stock_s = hops["s"] / 300, stock_round_trip_s()
     others = [
+        ("10,000 devices in process", f"{small['s']:,.1f} s"),
         ("100,000 devices in process", f"{large['s']:,.0f} s"),
         ("over the time of 10,000", f"{large['s'] / small['s']:.1f} times"),
         ("their memory, devices and server together", f"{large['MB']:,.0f} MB"),
