@@ -67,7 +67,9 @@ def test_a_device_computes_only_what_its_owner_allows(rowers, policy, advice):
         unwilling.result(60)
 
 
-def test_a_released_device_trains_the_default_exactly_and_refuses_other_terms(study, tmp_path):
+def test_a_released_device_trains_the_default_exactly_and_refuses_other_terms(
+    study, tmp_path, caplog
+):
     environment = environment_of_release(tmp_path / "release") or pytest.skip("no release in git")
     old, new = study.names[:2]
 
@@ -83,6 +85,9 @@ def test_a_released_device_trains_the_default_exactly_and_refuses_other_terms(st
     result, _ = with_both(model=None)
     assert (result.model.specification.model, result.people) == ("running", (old, new))
     assert difference(result.model, study.simulated([old, new], model=None).model) < 1e-4
+    assert "heart rate alone" not in caplog.text
+    result, _ = with_both(model=None, clean="effort")
+    assert result.people == (old, new) and "heart rate alone, and has the runs of 1 " in caplog.text
     one_more = heartrelay.load_spec("running").with_terms(
         "more", [heartrelay.Term("x", "speed_mps")]
     )

@@ -89,6 +89,7 @@ class Coordinator:
         if not self.journal.steps:
             cohort.require_quorum(len(cohort.members))
         cohort.prepare(self.progress)
+        _warn_of_unlike_cleaning(cohort, training)
         try:
             trained = self._fit(cohort)
         except (np.linalg.LinAlgError, ArithmeticError, ValueError) as error:
@@ -136,6 +137,16 @@ class Coordinator:
         if training.method == "relay":
             return pass_along(training, cohort, self.progress)
         return train(training, gathered(training, cohort, self.workers), watch)
+
+
+def _warn_of_unlike_cleaning(cohort: Cohort, training: Training) -> None:
+    released = sum(not ready.revision for ready in cohort.ready.values())
+    if released and training.specification.clean == "effort":
+        log.warning(
+            "release 0.1 cleans by heart rate alone, and has the runs of %d of these people. "
+            "Upgrade their devices, or give --clean gp to have all clean alike",
+            released,
+        )
 
 
 def _held_out_errors(cohort: Cohort, model: Model) -> tuple[Errors, ...]:
