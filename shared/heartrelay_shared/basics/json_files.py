@@ -1,10 +1,13 @@
 """Opening and laying out the versioned JSON files that users keep."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import orjson
 
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
@@ -53,6 +56,8 @@ def laid_out(value: Any, margin: str = "") -> str:
     elif isinstance(value, list | tuple) and value and isinstance(value[0], dict | list | tuple):
         ends = "[]"
         lines = [laid_out(item, inner) for item in value]
+    elif isinstance(value, list) and set(map(type, value)) == {float} and math.isfinite(sum(value)):
+        return orjson.dumps(value).decode().replace(",", ", ")  # far faster than json
     else:
         return json.dumps(value, allow_nan=False)
     return f"{ends[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{margin}{ends[1]}"
