@@ -1,7 +1,6 @@
 """Whole trainings beside release 0.1, and our gRPC Grid beside stock Flower. Linux only."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -15,7 +14,7 @@ from typing import Any
 
 import heartrelay
 from benchmarks.fleet_timer import peak_megabytes
-from benchmarks.harness import HEARTRELAY, ROOT, publish, table, unpacked_release
+from benchmarks.harness import HEARTRELAY, ROOT, environment_of, publish, table, unpacked_release
 from benchmarks.manual import blocks
 from heartrelay.api.demonstrating import free_loopback_address
 
@@ -33,13 +32,11 @@ def role(
     name: str, devices: int, folder: Path, code: Path, **options: Any
 ) -> "subprocess.Popen[bytes]":
     """`code` is this checkout, or the release."""
-    rooms = [code, *(code / room for room in ("app", "client", "server", "shared"))]
     arguments = [name, str(devices), json.dumps(COMMON | options)]
     return subprocess.Popen(
         [sys.executable, "-P", ROOT / "benchmarks/fleet_timer.py", *arguments],
         cwd=folder,
-        env=os.environ
-        | {"PYTHONPATH": os.pathsep.join(map(str, rooms)), "OPENBLAS_NUM_THREADS": "1"},
+        env=environment_of(code) | {"OPENBLAS_NUM_THREADS": "1"},
         stdout=subprocess.PIPE,
     )
 

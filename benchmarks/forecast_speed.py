@@ -8,8 +8,16 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.harness import HEARTRELAY, ROOT, cpu_seconds, people_in, publish, table
-from benchmarks.release import environment_of_release
+from benchmarks.harness import (
+    HEARTRELAY,
+    ROOT,
+    cpu_seconds,
+    environment_of,
+    people_in,
+    publish,
+    table,
+    unpacked_release,
+)
 
 TURNS, REPORTED_RUNS = 3, 60
 
@@ -54,8 +62,8 @@ def report(folder: Path) -> str:
 
 
 def main() -> None:
-    with TemporaryDirectory() as folder:
-        release = environment_of_release(Path(folder, "release")) or sys.exit("no release in git")
+    with TemporaryDirectory() as folder, unpacked_release() as checkout:
+        release = environment_of(checkout)
         turns = [(timings(dict(os.environ)), timings(release)) for _ in range(TURNS)]
         least = {
             job: [min(turn[side][job] for turn in turns) for side in (0, 1)] for job in turns[0][0]

@@ -45,6 +45,12 @@ def unpacked_release() -> Iterator[Path]:
         yield Path(folder)
 
 
+def environment_of(checkout: Path) -> dict[str, str]:
+    """For a Python that is to import heartrelay and the benchmarks from there."""
+    rooms = [checkout, *(checkout / room for room in ("app", "client", "server", "shared"))]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, rooms))}
+
+
 def best_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:
     """The shortest of several runs, which leaves out compiling and other programs' load."""
     times = []

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import heartrelay
-from benchmarks.harness import HEARTRELAY
+from benchmarks.harness import HEARTRELAY, environment_of
 from benchmarks.kills import difference
-from benchmarks.release import environment_of_release
 from tests.study.local import LocalStudy
 
 ROWING = heartrelay.ModelSpec(
@@ -68,9 +67,9 @@ def test_a_device_computes_only_what_its_owner_allows(rowers, policy, advice):
 
 
 def test_a_released_device_trains_the_default_exactly_and_refuses_other_terms(
-    study, tmp_path, caplog
+    study, release, tmp_path, caplog
 ):
-    environment = environment_of_release(tmp_path / "release") or pytest.skip("no release in git")
+    environment = environment_of(release)
     old, new = study.names[:2]
 
     def with_both(**options):
