@@ -10,7 +10,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from heartrelay_shared.basics.files import write_atomically
@@ -49,6 +49,13 @@ def environment_of(checkout: Path) -> dict[str, str]:
     """For a Python that is to import heartrelay and the benchmarks from there."""
     rooms = [checkout, *(checkout / room for room in ("app", "client", "server", "shared"))]
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, rooms))}
+
+
+def everything_in(folder: Path) -> bytes:
+    """Read again if a running server renames a file meanwhile, so that no content is missed."""
+    while True:
+        with suppress(FileNotFoundError):
+            return b"".join(path.read_bytes() for path in folder.iterdir() if not path.is_dir())
 
 
 def best_seconds(job: Callable[[], object], *, repeats: int = 3) -> float:

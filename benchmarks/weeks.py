@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import heartrelay
-from benchmarks.harness import HEARTRELAY
+from benchmarks.harness import HEARTRELAY, everything_in
 from heartrelay.api.demonstrating import free_loopback_address
 from heartrelay_server.training.result import Result
 from heartrelay_shared.model.trained import Model
@@ -109,8 +109,8 @@ class Weeks:
         raise TimeoutError(f"the study in {self.folder} never settles")
 
     def found(self, traces: Iterable[bytes]) -> set[bytes]:
-        files = [path.read_bytes() for path in self.study.iterdir() if path.is_file()]
-        return {trace for trace in traces if any(trace in content for content in files)}
+        stored = everything_in(self.study)
+        return {trace for trace in traces if trace in stored}
 
     def telling_traces(self) -> set[bytes]:
         """Less any that someone who remains has too, as certificates share whole lines."""

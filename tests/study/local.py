@@ -92,9 +92,8 @@ class LocalStudy:
     @contextmanager
     def standing(self, devices, **options):
         stop = Event()
-        serving = self.serve(
-            devices, standing=True, stop=stop, out=self.folder, **{"wait_s": None} | options
-        )
+        options = {"wait_s": None, "out": self.folder} | options
+        serving = self.serve(devices, standing=True, stop=stop, **options)
         try:
             yield serving
         finally:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import heartrelay
+from benchmarks.harness import everything_in
 from benchmarks.kills import difference
 from heartrelay import StudyError
 from heartrelay_client.device.joining import attendance
@@ -16,7 +17,6 @@ from heartrelay_server.study import lobby
 from tests.study.by_hand import DeviceByHand
 from tests.study.local import until
 from tests.study.networks import Cable
-from tests.study.test_withdrawal import everything_in
 
 
 @pytest.fixture(autouse=True)

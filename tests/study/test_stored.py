@@ -8,13 +8,12 @@ from contextlib import closing
 import pytest
 
 import heartrelay
-from benchmarks.harness import ROOT
+from benchmarks.harness import ROOT, everything_in
 from heartrelay_client.device.joining.departure import departure_in
 from heartrelay_client.device.joining.state import model_number_in, opened_state
 from heartrelay_server.study.departures import read_departures
 from heartrelay_shared.link.invitation import load_invitation
 from tests.app.test_formats import sample_key
-from tests.study.test_withdrawal import everything_in
 
 SAMPLES = ROOT / "tests/samples"
 

@@ -1,14 +1,17 @@
 """Leaving, being withdrawn, and what is left behind."""
 
 import sqlite3
+import time
 from contextlib import closing, nullcontext
 from pathlib import Path
 
 import pytest
 
 import heartrelay
+from benchmarks.harness import everything_in
 from benchmarks.kills import difference
 from heartrelay import InputError, StudyError
+from heartrelay.api import serving
 from heartrelay_server.study import erasure
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.standing import open_fit
@@ -18,8 +21,9 @@ from tests.study.local import until
 from tests.study.test_standing import model_of
 
 
-def everything_in(folder):
-    return b"".join(path.read_bytes() for path in folder.iterdir())
+def found(traces, study):
+    stored = everything_in(study.folder)
+    return [trace for trace in traces if trace in stored]
 
 
 def statistics_of(study, name):
@@ -39,14 +43,14 @@ def test_nothing_is_left_of_a_device_and_the_next_model_is_without_it(study, cli
         for name in study.names:
             study.visit(name)
         traces = [gone.encode(), *statistics_of(study, gone)]
-        assert all(trace in everything_in(study.folder) for trace in traces)
+        assert found(traces, study) == traces
         if who == "revoked owner":
             heartrelay.revoke(study.folder, gone)
         if who == "operator":
             assert cli("study", "withdraw", study.folder, gone).code == 0
         else:
             assert cli("leave", study.invitation(gone), "--json").json()["left"]
-        assert not any(trace in everything_in(study.folder) for trace in traces)
+        assert not found(traces, study)
         assert difference(model_of(study), study.simulated(others).model) < 1e-12
         with pytest.raises(StudyError, match="was withdrawn" if who == "operator" else "has left"):
             study.visit(gone)
@@ -69,9 +73,20 @@ def test_one_person_at_a_site_is_withdrawn_for_good(study, who):
         else:
             heartrelay.withdraw(study.folder, "clinic/2")
         remaining = list(study.visit("clinic", study.fleet, site=True))
-        assert not any(trace in everything_in(study.folder) for trace in traces)
+        assert not found(traces, study)
     assert remaining == [study.names[0], *study.names[2:]]
     assert difference(model_of(study), study.simulated(remaining).model) < 1e-12
+
+
+def test_withdraw_returns_once_a_slow_server_has_published_without_them(study, monkeypatch):
+    gone, other = study.names[:2]
+    out, write = study.root / "elsewhere", serving.write_outputs
+    with study.standing(2, out=out):
+        study.visit(gone), study.visit(other)
+        monkeypatch.setattr(serving, "write_outputs", lambda *a: (time.sleep(0.3), write(*a)))
+        heartrelay.withdraw(study.folder, gone)
+        assert gone.encode() not in everything_in(out)
+        assert heartrelay.load_model(out / "model.json").people == 1
 
 
 def test_leaving_while_the_server_is_away_is_finished_by_the_next_visit(study):
@@ -146,9 +161,9 @@ def test_an_erasure_that_a_crash_cut_short_is_swept_when_the_store_is_next_opene
     with opened_store(study.folder) as store:
         with store:
             erasure.withdraw_device(store, Roster(store).live(study.names[0]))
-        assert any(trace in everything_in(study.folder) for trace in traces)
+        assert found(traces, study)
         heartrelay.study_status(study.folder)
-        assert not any(trace in everything_in(study.folder) for trace in traces)
+        assert not found(traces, study)
 
 
 def test_leave_with_the_wrong_state_folder_changes_nothing(study, tmp_path):

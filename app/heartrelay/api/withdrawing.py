@@ -1,7 +1,6 @@
 """`study withdraw`: the operator's side of leaving."""
 
 import json
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,8 +9,6 @@ from heartrelay_server.study.withdrawal import withdraw_name
 from heartrelay_shared.basics.files import PathLike, remove_drafts
 from heartrelay_shared.basics.locks import is_in_use
 from heartrelay_shared.basics.progress import log
-
-REFIT_S = 5.0
 
 
 def withdraw(study: PathLike, name: str) -> None:
@@ -37,9 +34,6 @@ def withdraw(study: PathLike, name: str) -> None:
     withdraw_name(folder, name)
     if not is_in_use(folder):
         remove_drafts(folder)
-    deadline = time.monotonic() + REFIT_S
-    while _is_outdated(name, folder) and is_in_use(folder) and time.monotonic() < deadline:
-        time.sleep(0.1)
     if (result := _result_naming(name, folder)) is None:
         return
     if result.get("model_number"):  # the next `serve --standing` writes them again
@@ -48,16 +42,6 @@ def withdraw(study: PathLike, name: str) -> None:
         remove_outputs(folder)
     else:
         log.warning("model.json, result.json and report.html in %s still include %s", folder, name)
-
-
-def _is_outdated(name: str, folder: Path) -> bool:
-    """A server writes the report after the result, so an older one may still have the name."""
-    if _result_naming(name, folder):
-        return True
-    with suppress(OSError):
-        report, result = ((folder / file).stat() for file in ("report.html", "result.json"))
-        return report.st_mtime_ns < result.st_mtime_ns
-    return False
 
 
 def _result_naming(name: str, folder: Path) -> dict[str, object] | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from heartrelay_server.study import erasure
 from heartrelay_server.study.roster import Roster, tombstone
-from heartrelay_server.study.store import Store, sweep
+from heartrelay_server.study.store import Store, note_published, sweep
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import remove_drafts, write_atomically
 
@@ -33,6 +33,7 @@ def take_over(folder: Path, store: Store) -> None:
     with store:
         store.execute("BEGIN IMMEDIATE")  # the commands write their files inside a transaction
         remove_drafts(folder)
+    note_published(store, None)
     reconcile(folder, store)
 
 

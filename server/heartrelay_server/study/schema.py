@@ -47,6 +47,8 @@ ALTER TABLE study ADD progress TEXT;
 ALTER TABLE study ADD latest_training INTEGER;
 -- Counts the changes to who has contributed what, so that a running server notices them.
 ALTER TABLE study ADD changes INTEGER NOT NULL DEFAULT 0;
+-- The count of changes that the published files reflect. Null unless the study is a standing one.
+ALTER TABLE study ADD published INTEGER;
 -- Counts the erasures whose bytes may still lie in free pages, or in the log.
 ALTER TABLE study ADD unswept INTEGER NOT NULL DEFAULT 0;
 

@@ -78,6 +78,16 @@ def setting(store: Store, column: str) -> Any:
     return store.execute(f"SELECT {column} FROM study").fetchone()[0]
 
 
+def note_published(store: Store, changes: int | None) -> None:
+    with store:
+        store.execute("UPDATE study SET published = ?", (changes,))
+
+
+def is_unpublished(store: Store, change: int) -> bool:
+    """Whether a standing server has yet to bring its files up to this change."""
+    return (published := setting(store, "published")) is not None and published < change
+
+
 def address_of(store: Store) -> Address:
     return Address.parse(setting(store, "address"))
 

@@ -1,14 +1,18 @@
 """Shutting a device out, and withdrawing a device or one of a site's people."""
 
+import time
 from collections.abc import Collection
 from pathlib import Path
 
 from heartrelay_server.study import erasure
 from heartrelay_server.study.departures import reconcile
 from heartrelay_server.study.roster import Device, Roster
-from heartrelay_server.study.store import Store, opened_store
+from heartrelay_server.study.store import Store, is_unpublished, opened_store, setting
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
+from heartrelay_shared.basics.locks import is_in_use
+
+REFIT_S = 15.0
 
 
 def revoke(study: PathLike, name: str) -> None:
@@ -38,7 +42,7 @@ def revoke(study: PathLike, name: str) -> None:
 
 
 def withdraw_name(study: Path, name: str) -> None:
-    """`name` is a device's, or SITE/NUMBER."""
+    """`name` is a device's, or SITE/NUMBER. A running server is given time to publish anew."""
     device_name, is_a_person, number = name.partition("/")
     with opened_store(study) as store:
         with store:
@@ -54,6 +58,9 @@ def withdraw_name(study: Path, name: str) -> None:
                     f"{study}: knows no person {name}; `study status --json` lists a site's people"
                 )
         reconcile(study, store)
+        change, deadline = setting(store, "changes"), time.monotonic() + REFIT_S
+        while is_unpublished(store, change) and is_in_use(study) and time.monotonic() < deadline:
+            time.sleep(0.01)
 
 
 def withdraw_on_request(study: Path, serial: str, participants: Collection[int]) -> None:

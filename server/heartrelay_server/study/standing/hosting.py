@@ -34,9 +34,7 @@ def stand(
         groups_for(study, charter.training)  # refuses open sums where the authority forbids them
         charter = replace(charter, number=open_training(store, charter.training))
         keeper = Keeper(store, charter, publish)
-        sitting = Sitting(
-            study, charter.plan, charter.patience, listen, lambda: reception(charter, keeper)
-        )
+        sitting = Sitting(study, charter.plan, charter.patience, listen, lambda: reception(charter))
         with listening(sitting) as listener:
             while not (ending := ending_of(store, charter.number)) and not stop.wait(POLL_S):
                 listener.require_running()

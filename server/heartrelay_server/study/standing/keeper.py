@@ -9,7 +9,7 @@ from heartrelay_server.study.standing.contributions import Contributions
 from heartrelay_server.study.standing.editions import Editions
 from heartrelay_server.study.standing.fit_apart import refit_apart
 from heartrelay_server.study.standing.open_fit import is_due, refit, with_scores
-from heartrelay_server.study.store import Store, setting, sweep
+from heartrelay_server.study.store import Store, is_unpublished, note_published, setting, sweep
 from heartrelay_server.study.upkeep import ending_of
 from heartrelay_server.training.result import Result
 from heartrelay_shared.basics.errors import HeartrelayError
@@ -23,31 +23,28 @@ class Keeper:
         self, store: Store, charter: Charter, publish: Callable[[Result | None], None]
     ) -> None:
         """`publish` is given None when the latest model must be taken down."""
-        self.has_followed = -1
-        """The count of changes that the files reflect. Visits read it."""
         self.result: Result | None = None
         self._store, self._charter, self._publish = store, charter, publish
         self._contributions, self._editions = Contributions(store), Editions(store, charter)
         self._rests_until = 0.0
         self._complaint = ""
+        note_published(store, -1)
 
     def follow(self) -> None:
         changes, start = setting(self._store, "changes"), time.monotonic()
         is_stale = self.result is not None and self._editions.current() is None
-        if changes == self.has_followed or (start < self._rests_until and not is_stale):
+        if not is_unpublished(self._store, changes) or (start < self._rests_until and not is_stale):
             return
         try:
             sweep(self._store)
             self._bring_up_to_date()
-        except (
-            HeartrelayError,
-            sqlite3.OperationalError,
-        ) as error:  # a full disk, say
+            note_published(self._store, changes)
+        except (HeartrelayError, sqlite3.OperationalError) as error:  # a full disk, say
             if str(error) != self._complaint:
                 log.warning("%s", error)
             self._complaint, self._rests_until = str(error), time.monotonic() + SHORTEST_REST_S
             return
-        self.has_followed, self._complaint = changes, ""
+        self._complaint = ""
         if self._contributions.are_many():  # at least half of the time is the visits' alone
             self._rests_until = time.monotonic() + max(SHORTEST_REST_S, time.monotonic() - start)
 

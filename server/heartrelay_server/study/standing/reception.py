@@ -14,11 +14,10 @@ from heartrelay_server.study.roster import Person
 from heartrelay_server.study.standing.charter import Charter
 from heartrelay_server.study.standing.contributions import Contributions, Gone
 from heartrelay_server.study.standing.editions import Edition, Editions
-from heartrelay_server.study.standing.keeper import Keeper
 from heartrelay_server.study.standing.masked_rounds import MaskedRounds
 from heartrelay_server.study.standing.open_sums import OpenSums
 from heartrelay_server.study.standing.visit import Declined, Visit
-from heartrelay_server.study.store import Store, opened_store, setting
+from heartrelay_server.study.store import Store, is_unpublished, opened_store, setting
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.generated.training_pb2 import (
@@ -50,16 +49,16 @@ class Sums(Protocol):
 
 
 @contextmanager
-def reception(charter: Charter, keeper: Keeper) -> Iterator["Reception"]:
+def reception(charter: Charter) -> Iterator["Reception"]:
     with opened_store(charter.study) as store:
         # A power cut may then undo the last few visits, whose devices are simply asked again.
         store.execute("PRAGMA synchronous = NORMAL")
-        yield Reception(store, charter, keeper)
+        yield Reception(store, charter)
 
 
 class Reception:
-    def __init__(self, store: Store, charter: Charter, keeper: Keeper) -> None:
-        self._store, self._charter, self._keeper = store, charter, keeper
+    def __init__(self, store: Store, charter: Charter) -> None:
+        self._store, self._charter = store, charter
         self._contributions, self._editions = Contributions(store), Editions(store, charter)
         kind = MaskedRounds if charter.training.secure else OpenSums
         self._sums: Sums = kind(charter, self._contributions, self._editions)
@@ -83,8 +82,8 @@ class Reception:
 
     async def catch_up(self) -> None:
         wanted, deadline = setting(self._store, "changes"), time.monotonic() + CATCH_UP_S
-        if self._keeper.has_followed < wanted and not self._contributions.are_many():
-            while self._keeper.has_followed < wanted and time.monotonic() < deadline:
+        if is_unpublished(self._store, wanted) and not self._contributions.are_many():
+            while is_unpublished(self._store, wanted) and time.monotonic() < deadline:
                 await asyncio.sleep(0.01)
             self.look()
 
