@@ -32,8 +32,9 @@ class Trial:
     server_kills: int
     device_kills: int
     left_out: int
+    stopped_early: bool
     difference: float
-    """From an undisturbed training of the people that the result names."""
+    """From an undisturbed training of the people that the result names, for as many rounds."""
 
 
 class Processes:
@@ -104,7 +105,12 @@ def trial(folder: Path, fleet: Path, seed: int, most_kills: int) -> Trial:
 
     if not (folder / "out/result.json").exists():
         raise RuntimeError((folder / f"{SERVER}.log").read_text())
-    people = json.loads((folder / "out/result.json").read_text())["people"]
+    result = json.loads((folder / "out/result.json").read_text())
+    people = result["people"]
+    # A masked group this small cannot go on without someone, as the next sum would expose them.
+    stopped_early = "training stops early" in (folder / f"{SERVER}.log").read_text()
+    if stopped_early:
+        training |= {"rounds": result["rounds"]}
     for name in people:
         shutil.copytree(fleet / name, folder / "group" / name)
     undisturbed = heartrelay.simulate(folder / "group", **training).model
@@ -112,6 +118,7 @@ def trial(folder: Path, fleet: Path, seed: int, most_kills: int) -> Trial:
         killed.count(SERVER),
         len(killed) - killed.count(SERVER),
         len(processes.devices) - len(people),
+        stopped_early,
         difference(heartrelay.load_model(folder / "out/model.json"), undisturbed),
     )
 

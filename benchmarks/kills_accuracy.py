@@ -28,6 +28,7 @@ def main() -> None:
                 sum(done.server_kills for done in own),
                 sum(done.device_kills for done in own),
                 sum(done.left_out > 0 for done in own),
+                sum(done.stopped_early for done in own),
                 f"{worst:.0e}",
             )
         )
@@ -39,8 +40,9 @@ def main() -> None:
         "number of messages and a random delay, one of them is killed with SIGKILL and started "
         f"again, up to {KILLS_A_TRIAL} times in a training. In every third trial, one device "
         "stays dead. Each resulting model is compared with one trained without disturbance, in "
-        "one process, on the people whom the result names.",
-        table((*header, "largest relative difference"), rows),
+        "one process, on the people whom the result names. A masked training that loses one of "
+        "so few people after its first sum stops early, and is compared after as many rounds.",
+        table((*header, "stopped early", "largest relative difference"), rows),
     )
 
 
