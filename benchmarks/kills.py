@@ -14,6 +14,7 @@ import numpy as np
 import heartrelay
 from benchmarks.harness import HEARTRELAY
 from heartrelay.api.demonstrating import free_loopback_address
+from heartrelay_server.training.reasons import NO_SAFE_GROUP
 from heartrelay_shared.model.trained import Model
 
 TRAININGS: tuple[dict[str, Any], ...] = (
@@ -33,8 +34,10 @@ class Trial:
     device_kills: int
     left_out: int
     stopped_early: bool
-    difference: float
-    """From an undisturbed training of the people that the result names, for as many rounds."""
+    """A masked group this small cannot go on without someone, as the next sum would expose them."""
+    difference: float | None
+    """From an undisturbed training of the people that the result names, for as many rounds.
+    None if it stopped before it had a model."""
 
 
 class Processes:
@@ -100,23 +103,26 @@ def trial(folder: Path, fleet: Path, seed: int, most_kills: int) -> Trial:
                 killed.append(victim)
                 due = processes.messages_sent() + chance.randint(1, 10)
     finally:
+        has_lost_one = len(processes.running) <= len(processes.devices)
         for name in list(processes.running):
             processes.kill(name, restart=False)
 
+    kills = killed.count(SERVER), len(killed) - killed.count(SERVER)
+    log = (folder / f"{SERVER}.log").read_text()
+    stopped_early = has_lost_one and NO_SAFE_GROUP[True] in log
     if not (folder / "out/result.json").exists():
-        raise RuntimeError((folder / f"{SERVER}.log").read_text())
+        if stopped_early:
+            return Trial(*kills, 0, stopped_early, None)
+        raise RuntimeError(log)
     result = json.loads((folder / "out/result.json").read_text())
     people = result["people"]
-    # A masked group this small cannot go on without someone, as the next sum would expose them.
-    stopped_early = "training stops early" in (folder / f"{SERVER}.log").read_text()
     if stopped_early:
         training |= {"rounds": result["rounds"]}
     for name in people:
         shutil.copytree(fleet / name, folder / "group" / name)
     undisturbed = heartrelay.simulate(folder / "group", **training).model
     return Trial(
-        killed.count(SERVER),
-        len(killed) - killed.count(SERVER),
+        *kills,
         len(processes.devices) - len(people),
         stopped_early,
         difference(heartrelay.load_model(folder / "out/model.json"), undisturbed),

@@ -20,7 +20,7 @@ def main() -> None:
     rows = []
     for place, training in enumerate(TRAININGS):
         own = trials[place :: len(TRAININGS)]
-        worst = max(done.difference for done in own)
+        worst = max(done.difference or 0 for done in own)
         rows.append(
             (
                 training["method"] + ", masked" * training.get("secure", False),
@@ -29,6 +29,7 @@ def main() -> None:
                 sum(done.device_kills for done in own),
                 sum(done.left_out > 0 for done in own),
                 sum(done.stopped_early for done in own),
+                sum(done.difference is None for done in own),
                 f"{worst:.0e}",
             )
         )
@@ -41,8 +42,9 @@ def main() -> None:
         f"again, up to {KILLS_A_TRIAL} times in a training. In every third trial, one device "
         "stays dead. Each resulting model is compared with one trained without disturbance, in "
         "one process, on the people whom the result names. A masked training that loses one of "
-        "so few people after its first sum stops early, and is compared after as many rounds.",
-        table((*header, "stopped early", "largest relative difference"), rows),
+        "so few people after its first sum stops early, and is compared after as many rounds. "
+        "If the server was killed before it had stored that sum, there is no model.",
+        table((*header, "stopped early", "with no model", "largest relative difference"), rows),
     )
 
 
