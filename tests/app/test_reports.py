@@ -108,7 +108,9 @@ def test_a_report_of_rides_is_in_watts_and_one_of_a_synthetic_model_says_so(smal
     assert re.search(r"\n20\d W\n", text) and "too early to tell" in text
     model = heartrelay.simulate(small_fleet, rounds=1, **QUICK).model
     out = heartrelay.report([run], model=model, out=tmp_path / "me.html", detailed=0)
-    assert "trained on synthetic people" in Page(out).text
+    assert "rests on synthetic people" in Page(out).text
+    heartrelay.report([small_fleet / "synthetic-01/run-01.csv"], out=out, detailed=0)
+    assert "rests on synthetic people" in Page(out).text
 
 
 def test_a_report_never_replaces_a_recording(cli, small_fleet):

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from heartrelay.reports.analysis import write_analysis
 from heartrelay.reports.outputs import require_writable
-from heartrelay.simulation.people import SYNTHETIC_LABEL
+from heartrelay.simulation.people import is_synthetic
 from heartrelay.simulation.pooled_rows import categories_in, rows_of_fleet, rows_of_table
 from heartrelay_client.analysis.rows import OwnRows, coded
 from heartrelay_client.recordings.read_options import ReadOptions
@@ -75,14 +75,13 @@ def analyze(
     )
     spec = replace(spec, categories=categories_in(people, spec))
     table, notices = coded(people, spec)
-    for notice in (*(notice for own in people for notice in own.notices), *notices):
+    for notice in dict.fromkeys((*(notice for own in people for notice in own.notices), *notices)):
         log.warning("%s", notice)
     if secure:
         result = _masked(people, spec, min_cell, progress)
     else:
         result = analysed(spec, lambda query: query.terms(table), min_cell)
-    synthetic = is_folder and (Path(fleet) / SYNTHETIC_LABEL).is_file()
-    result = replace(result, formula=formula.strip(), synthetic=synthetic)
+    result = replace(result, formula=formula.strip(), synthetic=is_synthetic(fleet))
     if out is not None:
         write_analysis(result, Path(out))
     return result

@@ -16,6 +16,7 @@ from heartrelay.reports.outputs import require_writable
 from heartrelay.reports.personal.outing import Outing
 from heartrelay.reports.personal.page import write_personal_report
 from heartrelay.reports.units import Units
+from heartrelay.simulation.people import is_synthetic
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import to_train_on
 from heartrelay_client.data.runs import fingerprint, for_model, usable_runs
@@ -107,7 +108,8 @@ def report(
         listed=listed,
         diagnostics=diagnostics,
         personal=_with_all(start, shown, cache),
-        synthetic=bool(given and given.synthetic),
+        synthetic=bool(given and given.synthetic)
+        or any(map(is_synthetic, runs if isinstance(runs, list | tuple) else [runs])),
         zones=zones,
         units=units,
         notices=notices,

@@ -12,7 +12,7 @@ from heartrelay.api.inputs import Fleet, people_from
 from heartrelay.reports.outputs import require_writable, write_outputs
 from heartrelay.simulation.in_process import run_in_process
 from heartrelay.simulation.owner import Owner
-from heartrelay.simulation.people import SYNTHETIC_LABEL, InMemory, people_in
+from heartrelay.simulation.people import InMemory, is_synthetic, people_in
 from heartrelay.simulation.summaries import summarised
 from heartrelay.simulation.timetable import timetable_for
 from heartrelay_client.data.cache import Cache
@@ -129,7 +129,7 @@ def _sources(
     if isinstance(fleet, str | os.PathLike):
         cache = Cache()
         cache.prune()
-        return people_in(Path(fleet), cache, reading), (Path(fleet) / SYNTHETIC_LABEL).is_file()
+        return people_in(Path(fleet), cache, reading), is_synthetic(fleet)
     from heartrelay.simulation.synthetic.fleet import SyntheticFleet, SyntheticPerson  # loads SciPy
 
     if isinstance(fleet, SyntheticFleet):

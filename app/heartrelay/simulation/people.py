@@ -1,5 +1,6 @@
 """Who is in a fleet, and where each one's runs are."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,14 @@ from heartrelay_shared.model.spec import ModelSpec
 
 SYNTHETIC_LABEL = "SYNTHETIC.txt"
 """The file that marks a folder as made by `heartrelay synth`."""
+
+
+def is_synthetic(source: object) -> bool:
+    """Whether this is a fleet that `synth` wrote, or one of its people or runs."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source).absolute()
+    return any((folder / SYNTHETIC_LABEL).is_file() for folder in (path, *path.parents[:2]))
 
 
 def people_in(fleet: Path, cache: Cache, options: ReadOptions) -> dict[str, Files]:

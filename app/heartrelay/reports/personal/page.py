@@ -15,7 +15,7 @@ from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.model.trained import Model
 
 SYNTHETIC = (
-    "The model behind this report was trained on synthetic people, so its forecasts and advice "
+    "This report rests on synthetic people, in its runs or its model, so its forecasts and advice "
     "are a demonstration, and say nothing about real ones."
 )
 
