@@ -29,6 +29,23 @@ def test_tables_are_read_however_they_were_saved(fleet):
 
 
 @pytest.mark.parametrize(
+    ("code_page", "word"), [("gbk", "对照"), ("cp1251", "контроль"), ("cp1250", "léčba")]
+)
+@pytest.mark.parametrize("place", ["category", "folder"])
+def test_a_code_page_is_told_by_the_words_expected(fleet, caplog, code_page, word, place):
+    path, levels = fleet / "participants.csv", sorted({row["arm"] for row in made_up()})
+    expected = numbers_of(heartrelay.analyze(fleet, FORMULA))
+    if place == "category":
+        text, levels[1] = path.read_text().replace(",b,", f",{word},"), word
+    else:
+        text = path.read_text().replace("p01", (fleet / "p01").rename(fleet / word).name)
+    path.write_text(text, code_page)
+    result = heartrelay.analyze(fleet, FORMULA, categories={"arm": levels})
+    assert numbers_of(result) == pytest.approx(expected)
+    assert caplog.text.count(f"not Unicode: read as {code_page}") == 1
+
+
+@pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         ("p01,b,32", "p01,b,old", r"participants.csv: .*line 3.*'old' is not a number"),

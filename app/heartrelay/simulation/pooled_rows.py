@@ -36,7 +36,7 @@ def rows_of_fleet(
     if not fleet.is_dir():
         raise InputError(f"{fleet}: is not a folder with a subfolder for each person")
     folders = sorted(path for path in fleet.iterdir() if path.is_dir() and not is_litter(path.name))
-    if listed := table_in(fleet, "participants"):
+    if listed := table_in(fleet, "participants", spec.words):
         absent = listed.rows.keys() - {key_of(path.name) for path in folders}
         folders += [fleet / key for key in sorted(absent) if key not in ("", ".", "..")]
     if not folders:

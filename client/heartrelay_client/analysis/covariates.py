@@ -63,13 +63,14 @@ class CovariateTable:
             return TableColumn(text, np.full(len(text), np.nan), f"{self.path}: {error}")
 
 
-def table_in(folder: Path, name: str) -> CovariateTable | None:
+def table_in(folder: Path, name: str, words: tuple[str, ...] = ()) -> CovariateTable | None:
+    """`words` are the columns and categories that it is expected to have."""
     for path in (
         folder / f"{form}.csv{end}" for end in ("", ".gz") for form in (name, name.title())
     ):
         if path.is_file():
             status = path.stat()
-            return _read(path, status.st_mtime_ns, status.st_size)
+            return _read(path, status.st_mtime_ns, status.st_size, words)
     return None
 
 
@@ -80,9 +81,10 @@ def key_of(name: str) -> str:
 
 
 @lru_cache(maxsize=4)
-def _read(path: Path, _changed: int, _size: int) -> CovariateTable:
+def _read(path: Path, _changed: int, _size: int, words: tuple[str, ...]) -> CovariateTable:
     """Everyone at a site shares participants.csv."""
-    table = read_cells(path)
+    known = {_plain(key_of(word)) for word in (*words, *(e.name for e in path.parent.iterdir()))}
+    table = read_cells(path, lambda cell: _plain(key_of(cell.strip('" '))) in known)
     first = [column[0] for column in table.columns if column]
     if first and not first[0] and not any(re.fullmatch(r"[-\d.,]+", cell) for cell in first):
         columns = [column[1:] for column in table.columns]  # a row of units

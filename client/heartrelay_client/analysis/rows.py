@@ -38,12 +38,15 @@ def own_rows(files: Files, spec: AnalysisSpec) -> OwnRows:
 
     A person of whom only participants.csv is asked has one row.
     """
-    folder, wanted = files.path.absolute(), spec.reads
-    runs = table_in(folder, "runs")
-    people = table_in(folder, "participants") or table_in(folder.parent, "participants")
+    folder, wanted, words = files.path.absolute(), spec.reads, spec.words
+    runs = table_in(folder, "runs", words)
+    people = table_in(folder, "participants", words) or table_in(
+        folder.parent, "participants", words
+    )
     of_runs, of_person = (_columns(table, [*wanted, SITE]) for table in (runs, people))
     measures = [c for c in wanted if c not in of_runs | of_person and measure_named(c)]
-    own_row, notices = _row_of(folder, people), []
+    own_row, tables = _row_of(folder, people), [table for table in (runs, people) if table]
+    notices = [f"{each.path}: {note}" for each in tables for note in each.table.notes.assumed]
     if people and own_row is None:
         notices.append(f"{people.path}: has no row for {folder.name}")
     listed = runs.rows if runs and of_runs else {}
@@ -65,7 +68,7 @@ def own_rows(files: Files, spec: AnalysisSpec) -> OwnRows:
             columns[name] = TableColumn.of_numbers(np.array(values, np.float64))
     columns |= {name: cells.at([own_row] * len(places)) for name, cells in of_person.items()}
     columns |= {name: cells.at(places) for name, cells in of_runs.items()}
-    titles = [title for table in (runs, people) if table for title in table.table.header]
+    titles = [title for table in tables for title in table.table.header]
     return OwnRows(folder.name, len(places), columns, titles, notices)
 
 

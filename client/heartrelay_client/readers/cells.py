@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from heartrelay_client.readers.archives import open_archive
@@ -14,31 +15,35 @@ from heartrelay_client.readers.tables.rows import is_blank, is_remark
 from heartrelay_client.readers.tables.separators import split_rows
 from heartrelay_client.readers.tables.spreadsheets import is_workbook, sheets_of
 from heartrelay_client.readers.tables.table import Row, Table, refuse_vast
-from heartrelay_client.readers.text import decode
+from heartrelay_client.readers.text import decode_table
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 
 _FOOTER = re.compile(r"(totals?|sum|average|mean)\W*", re.IGNORECASE)
 
 
-def read_cells(path: PathLike) -> Table:
+def read_cells(path: PathLike, is_known: Callable[[str], bool] = lambda _: False) -> Table:
     """The table in a text file or a workbook's first sheet, whatever its columns mean.
 
     Encoding, separator, gzip, a title, comments, empty rows and totals do not matter. Cells come
     without the spaces around them, and one that says it is missing (NA, a dash) is empty.
     `tables.numbers.read_numbers` reads a column's numbers, however they are spelt.
+    `is_known` tells the words that are expected, by which a code page is recognised.
     """
     with named(str(path)), open_file(Path(path)) as source:
-        table = cells_in(source)
+        table = cells_in(source, is_known)
         if twice := [name for name, count in Counter(table.header).items() if name and count > 1]:
             raise InputError(f"has two columns named {quoted(twice[0])}")
         return table
 
 
-def cells_in(source: OpenFile) -> Table:
+def cells_in(source: OpenFile, is_known: Callable[[str], bool] = lambda _: False) -> Table:
     kind = kind_of(source)
     if kind == "table":
-        return _table(*_rows_of(decode(source.read())))
+        text, assumed = decode_table(source.read(), is_known)
+        table = _table(*_rows_of(text))
+        table.notes.assumed.extend(assumed)
+        return table
     if kind == "zip":
         with open_archive(source) as archive:
             sheets = sheets_of(archive) if is_workbook(archive) else []

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -49,6 +50,18 @@ def decode(data: bytes, code_page: str = CODE_PAGES[0]) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+
+
+def decode_table(data: bytes, is_known: Callable[[str], bool]) -> tuple[str, list[str]]:
+    """The text, and what was assumed: the code page in which most of its cells are known words."""
+    if is_unicode(data):
+        return decode(data), []
+
+    def known_cells(page: str) -> int:
+        return sum(map(is_known, set(re.split(r"[\n,;\t|]", decode(data[:8192], page)))))
+
+    code_page = max(CODE_PAGES, key=known_cells)
+    return decode(data, code_page), [f"the text is not Unicode: read as {code_page}"]
 
 
 def is_unicode(data: bytes) -> bool:

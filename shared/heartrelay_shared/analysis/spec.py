@@ -113,6 +113,11 @@ class AnalysisSpec:
         return tuple(dict.fromkeys(v.column for v in (self.outcome, *self.predictors)))
 
     @cached_property
+    def words(self) -> tuple[str, ...]:
+        """The columns and categories, as a device's tables should have them."""
+        return *self.reads, *(level for levels in self.levels.values() for level in levels)
+
+    @cached_property
     def groupings(self) -> tuple[str, ...]:
         return tuple(column for column in self.reads if column in self.levels)
 

@@ -20,7 +20,7 @@ from heartrelay_client.readers.tables.rows import (
 )
 from heartrelay_client.readers.tables.separators import SPACES, find_separator, split_rows
 from heartrelay_client.readers.tables.table import Row, Table
-from heartrelay_client.readers.text import CODE_PAGES, decode, is_unicode
+from heartrelay_client.readers.text import decode_table
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.plurals import counted
 
@@ -30,19 +30,15 @@ SEARCHED_LINES = 300
 def table_from_bytes(data: bytes) -> Table:
     if (table := plain_table(data)) is not None:
         return table
-    code_page = CODE_PAGES[0]
-    if not is_unicode(data):
-        # Only headers and sports matter, so the right code page is one that makes sense of them.
-        code_page = max(CODE_PAGES, key=lambda page: _known_words(decode(data[:8192], page)))
-    table = table_from_text(decode(data, code_page))
-    if not is_unicode(data):
-        table.notes.assumed.append(f"the text is not Unicode: read as {code_page}")
+    # Only headers and sports matter, so the right code page is one that makes sense of them.
+    text, assumed = decode_table(data, _is_known)
+    table = table_from_text(text)
+    table.notes.assumed.extend(assumed)
     return table
 
 
-def _known_words(text: str) -> int:
-    cells = set(re.split(r"[\n,;\t|]", text))
-    return sum(meaning_of(cell) is not None or sport_named(cell) == RUNNING for cell in cells)
+def _is_known(cell: str) -> bool:
+    return meaning_of(cell) is not None or sport_named(cell) == RUNNING
 
 
 def table_from_text(text: str) -> Table:
