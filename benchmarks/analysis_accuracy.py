@@ -13,7 +13,7 @@ from heartrelay.reports.tables import write_csv, write_rows
 from heartrelay_shared.basics.progress import muted
 
 ASSIGNMENTS, SHIFT_BPM, OUTCOME = 1000, 5.0, "bpm_at_3mps"
-Rows = list[dict[str, Any]]
+Measured = list[dict[str, Any]]
 
 
 def beside_lme4() -> str:
@@ -32,11 +32,11 @@ def beside_lme4() -> str:
     return table(("formula", "estimate, in SEs", "SE", "df", "masked rounds"), rows)
 
 
-def measured(*fleets: str) -> Rows:
+def measured(*fleets: str) -> Measured:
     return [row for name in fleets for row in heartrelay.measures(real_data(name), fleet=True)]
 
 
-def repeatability(runs: Rows, names: list[str]) -> str:
+def repeatability(runs: Measured, names: list[str]) -> str:
     rows = []
     for name in names:
         known = [run for run in runs if run[name] is not None]
@@ -55,7 +55,7 @@ def repeatability(runs: Rows, names: list[str]) -> str:
     return table(header, rows)
 
 
-def false_alarms(runs: Rows, random: np.random.Generator) -> float:
+def false_alarms(runs: Measured, random: np.random.Generator) -> float:
     people, significant = sorted({run["person"] for run in runs}), 0
     for _ in range(ASSIGNMENTS):
         arms = dict(

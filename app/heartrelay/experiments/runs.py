@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from heartrelay_client.forecast.arx.batch import Arx
-from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.dynamics import DesignRows
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats, Ints
 from heartrelay_shared.inference.nig import Statistics
@@ -25,12 +25,12 @@ class PreparedRun(NamedTuple):
 class Dealt(NamedTuple):
     """Rows, each with the rank that its second drew. The rank modulo FOLDS is its fold."""
 
-    rows: Rows
+    rows: DesignRows
     ranks: Ints
     folds: list[Statistics]
 
     @classmethod
-    def of(cls, rows: Rows, ranks: Ints) -> Self:
+    def of(cls, rows: DesignRows, ranks: Ints) -> Self:
         members = (ranks % FOLDS == fold for fold in range(FOLDS))
         return cls(rows, ranks, [Statistics.of(rows.design[m], rows.target[m]) for m in members])
 

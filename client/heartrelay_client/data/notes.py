@@ -3,7 +3,7 @@
 import numpy as np
 
 from heartrelay_client.data.days import day_in_table
-from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.dynamics import DesignRows
 from heartrelay_client.forecast.pacing.gradients import log_route_cost
 from heartrelay_client.forecast.pacing.route import Route
 from heartrelay_client.recordings.recording import Recording, is_plausible
@@ -17,7 +17,9 @@ SHORTEST_S, FEWEST_SETTLED_S = 300, 60
 SPLIT_M = 250.0
 
 
-def note_of(run: Recording, series: Series, plan_rows: Rows, spec: ModelSpec) -> RunNote | None:
+def note_of(
+    run: Recording, series: Series, plan_rows: DesignRows, spec: ModelSpec
+) -> RunNote | None:
     """None for ARX, and for a run of under five minutes. A short run's last two stand for it."""
     warm_s = min(WARM_UP_S, len(series) - 2 * FEWEST_SETTLED_S)
     bpm = series.held(series.measured_bpm)[warm_s:]

@@ -11,7 +11,7 @@ from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import as_measured, to_train_on
 from heartrelay_client.data.notes import note_of
 from heartrelay_client.data.runs import fingerprint
-from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.dynamics import DesignRows
 from heartrelay_client.forecast.forecasts import dynamics_of
 from heartrelay_client.noise.whitening import whitened
 from heartrelay_client.recordings.recording import Recording, is_plausible
@@ -102,7 +102,7 @@ def with_run(
 
 
 def with_rows(
-    statistics: PersonStatistics, all_rows: Sequence[Rows], specification: ModelSpec
+    statistics: PersonStatistics, all_rows: Sequence[DesignRows], specification: ModelSpec
 ) -> PersonStatistics:
     """Likewise, from the run's rows of each regression."""
     updated = []
@@ -123,6 +123,6 @@ def with_rows(
     return tuple(updated)
 
 
-def _pooled(earlier: Statistics, rows: Rows, part: Regression) -> Statistics:
+def _pooled(earlier: Statistics, rows: DesignRows, part: Regression) -> Statistics:
     latest = Statistics.of(rows.design, rows.target, rows.weight)
     return Statistics.pooled([earlier, latest.with_random_intercept(part.run_variance)])

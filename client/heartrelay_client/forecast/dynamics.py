@@ -10,7 +10,7 @@ from heartrelay_shared.model.trained import Posteriors
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class DesignRows:
     """One run's rows of one regression, in time order. Each target is a measured reading."""
 
     elapsed_s: Floats
@@ -50,7 +50,7 @@ class Stepper(Protocol[State]):
 
 
 class Dynamics(Protocol):
-    def rows(self, series: Series) -> list[Rows]:
+    def rows(self, series: Series) -> list[DesignRows]:
         """The training rows of each regression, in the order of the specification."""
 
     def forecast(self, posteriors: Posteriors, series: Series, horizon_s: int | None) -> Band:

@@ -11,7 +11,7 @@ from heartrelay_client.data.notes import note_of
 from heartrelay_client.data.runs import fingerprint
 from heartrelay_client.data.suitability import in_words
 from heartrelay_client.data.summary import Summary, no_statistics, with_rows
-from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.dynamics import DesignRows
 from heartrelay_client.forecast.forecasts import dynamics_of
 from heartrelay_client.recordings.recording import Recording
 from heartrelay_client.recordings.series import Series
@@ -87,15 +87,15 @@ def with_easy_run(model: Model, effort: float, bpm: float) -> Model:
     if note is None:
         raise InputError(f"the {spec.model} model cannot start from a stated effort")
     row = np.array([note.mean_row])
-    nothing = [Rows(np.empty(0), rows.design[:0], np.empty(0)) for rows in others]
-    stated = [Rows(np.zeros(1), row[:, :-1], row[:, -1]), *nothing]
+    nothing = [DesignRows(np.empty(0), rows.design[:0], np.empty(0)) for rows in others]
+    stated = [DesignRows(np.zeros(1), row[:, :-1], row[:, -1]), *nothing]
     return with_history(
         model, replace(after_run(history, spec, stated, "", replace(note, stated=True)), runs=())
     )
 
 
 def after_run(
-    history: History, spec: ModelSpec, rows: Sequence[Rows], name: str, note: RunNote | None
+    history: History, spec: ModelSpec, rows: Sequence[DesignRows], name: str, note: RunNote | None
 ) -> History:
     notes = (*history.notes, note) if note else history.notes
     return History(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.dynamics import DesignRows
 from heartrelay_client.noise.covariance import Covariance, rms
 from heartrelay_client.noise.laplacian import Markov, best_log_length
 from heartrelay_client.noise.spacing import Spacing
@@ -30,7 +30,9 @@ class _Noise(NamedTuple):
     correlation: Covariance
 
 
-def whitened(rows: Rows, coefficients: Floats, regression: Regression, noise: Noise) -> Rows:
+def whitened(
+    rows: DesignRows, coefficients: Floats, regression: Regression, noise: Noise
+) -> DesignRows:
     """Rows whose residuals about `coefficients` are even and independent, and no larger or smaller.
 
     Keeping their size keeps σ² the marginal variance, which is what a forecast's band needs.

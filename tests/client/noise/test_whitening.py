@@ -6,7 +6,7 @@ import pytest
 
 import heartrelay
 from examples.logistic import autoregressive
-from heartrelay_client.forecast.dynamics import Rows
+from heartrelay_client.forecast.dynamics import DesignRows
 from heartrelay_client.noise.whitening import whitened
 from heartrelay_shared.inference.nig import Statistics
 from heartrelay_shared.model.presets import load_spec
@@ -22,7 +22,7 @@ KINDS = ["laplacian", "varying", "blocks"]
 def rows_with(noise, weight=1.0):
     times = np.arange(float(len(noise)))
     design = np.column_stack([np.ones(len(times)), np.sin(times / 7)])
-    return Rows(times, design, design @ TRUTH + noise, weight)
+    return DesignRows(times, design, design @ TRUTH + noise, weight)
 
 
 def residuals_of(rows):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from heartrelay_client.forecast.arx.stream import CEILING, ArxStream
-from heartrelay_client.forecast.dynamics import Band, Rows
+from heartrelay_client.forecast.dynamics import Band, DesignRows
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.inference.nig import NIG
@@ -21,7 +21,7 @@ class Arx:
         self.p, self.q = p, q
         self._lags: list[Any] = [term.formula.tree for term in lag_terms(p, q)]
 
-    def rows(self, series: Series) -> list[Rows]:
+    def rows(self, series: Series) -> list[DesignRows]:
         held = {
             name: series.held(series.column(name)) for name in {name for _, name, _ in self._lags}
         }
@@ -31,7 +31,7 @@ class Arx:
         # A value interpolated just before the target was made from the target.
         follows_measured = design[:, 1] == series.last_reading(1)
         usable = follows_measured & ~np.isnan(design.sum(axis=1) + target)
-        return [Rows(series.elapsed_s[usable], design[usable], target[usable])]
+        return [DesignRows(series.elapsed_s[usable], design[usable], target[usable])]
 
     def forecast(self, posteriors: Posteriors, series: Series, horizon_s: int | None) -> Band:
         """Exactly Student-t one second ahead. Further on, it is linearised in β."""

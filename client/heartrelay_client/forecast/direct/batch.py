@@ -13,7 +13,7 @@ from heartrelay_client.forecast.direct.fitted import Fitted, offset
 from heartrelay_client.forecast.direct.own_level import OwnLevel
 from heartrelay_client.forecast.direct.recalibration import Checks, Recalibration
 from heartrelay_client.forecast.direct.stream import DirectStream
-from heartrelay_client.forecast.dynamics import Band, Rows
+from heartrelay_client.forecast.dynamics import Band, DesignRows
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.series import Series
 from heartrelay_shared.basics.arrays import Floats, Ints, Mask
@@ -30,7 +30,7 @@ class Direct:
     def __init__(self, spec: ModelSpec, level: OwnLevel | None = None) -> None:
         self._spec, self._level = spec, level or OwnLevel(0.0, spec.tuning.new_run_variance)
 
-    def rows(self, series: Series) -> list[Rows]:
+    def rows(self, series: Series) -> list[DesignRows]:
         run, target = FilteredRun(self._spec, series), series.measured_bpm
         usable = ~np.isnan(target) & run.has_inputs()
         rows = []
@@ -40,7 +40,7 @@ class Direct:
             at, spacing_s = _thinned(np.flatnonzero(known))
             design = run.plan_design(at) if horizon_s is None else run.ahead_design(at, horizon_s)
             weight = spacing_s / regression.seconds_per_observation
-            rows.append(Rows(series.elapsed_s[at], design, target[at], weight))
+            rows.append(DesignRows(series.elapsed_s[at], design, target[at], weight))
         return rows
 
     def forecast(self, posteriors: Posteriors, series: Series, horizon_s: int | None) -> Band:
