@@ -8,7 +8,7 @@ import pytest
 import heartrelay
 from tests.analysis.tables import made_up, numbers_of, write_fleet
 from tests.analysis.test_mixed_model import agrees_with_lme4
-from tests.study.local import LocalStudy, in_background
+from tests.study.local import LocalStudy, in_background, until
 
 SITES = ("east", "north", "west")
 ARMS = {"arm": ["a", "b"]}
@@ -108,7 +108,8 @@ def test_another_formula_waits_for_the_owners_approval(tmp_path):
     study = LocalStudy(tmp_path, write_fleet(tmp_path / "fleet", made_up(people=3)))
     heartrelay.describe_study(study.folder, analyze="bpm ~ x + (1 | person)")
     study.invitation("p00")
-    serving = in_background(heartrelay.serve, study.folder, devices=1, analyze="age ~ x", wait_s=2)
+    serving = in_background(heartrelay.serve, study.folder, devices=1, analyze="age ~ x", wait_s=4)
+    until(study.is_listening)
     with pytest.raises(heartrelay.StudyError, match="more than was approved: analysis: age ~"):
         study.visit("p00")
     assert "no device connected" in str(serving.exception(60))

@@ -1,17 +1,27 @@
 """Running a study on loopback, inside the test process."""
 
 import json
+import os
 import socket
 import time
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import cycle
 from threading import Event, Thread
 
 import heartrelay
-from heartrelay.api.demonstrating import free_loopback_address
 from heartrelay_client.readers import read_recordings as read
 
 QUICK = {"model": "arx", "clean": "iqr", "noise": "iid"}
+FIRST_PORT = 10_000 + os.getpid() % 44 * 500
+PORTS = cycle(range(FIRST_PORT, FIRST_PORT + 500))
+
+
+def unused_address():
+    """The system hands out higher ports, and could give one away while its server is down."""
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port := next(PORTS))):
+            return f"127.0.0.1:{port}"
 
 
 def in_background(job, *arguments, **options):
@@ -50,7 +60,7 @@ class LocalStudy:
 
     def __init__(self, root, fleet, address=None):
         self.root, self.fleet, self.folder = root, fleet, root / "study"
-        self.address = address or free_loopback_address()
+        self.address = address or unused_address()
         self.names = sorted(path.name for path in fleet.iterdir() if path.is_dir())
         heartrelay.init_study(self.folder, address=self.address)
 
@@ -70,7 +80,7 @@ class LocalStudy:
         """Returns once the server is listening."""
         options = QUICK | {"wait_s": 60} | options
         serving = in_background(heartrelay.serve, self.folder, devices=devices, **options)
-        until(lambda: serving.done() or self._is_listening())
+        until(lambda: serving.done() or self.is_listening())
         return serving
 
     @contextmanager
@@ -126,6 +136,6 @@ class LocalStudy:
         }
         return heartrelay.simulate(fleet, **QUICK | options)
 
-    def _is_listening(self):
+    def is_listening(self):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", int(self.address.rpartition(":")[2]))) == 0

@@ -70,7 +70,8 @@ def test_a_device_that_is_shut_out_in_mid_training_is_named(study, fault):
 
 
 def test_after_the_wait_training_starts_with_whoever_is_there(study):
-    serving = study.serve(3, wait_s=2)
+    study.invitation(study.names[0])
+    serving = study.serve(3, wait_s=4)
     device = DeviceByHand(study, study.names[0]).connect()
     for request in device.requests():
         device.send(device.answer_to(request))

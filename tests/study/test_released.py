@@ -56,7 +56,7 @@ def test_a_device_takes_part_at_a_released_server(study, released):
     shutil.rmtree(study.folder)
     ends(released("study", "init", study.folder, "--address", study.address))
     ends(released("study", "invite", study.folder, name, "--out", study.root / f"{name}.invite"))
-    server = released("serve", study.folder, "--devices=2", *FLAGS, "--wait=3", "--rounds=2")
+    server = released("serve", study.folder, "--devices=1", *FLAGS, "--rounds=2")
     assert study.join(name).result(120)[name].people == 1
     ends(server)
     with pytest.raises(heartrelay.StudyError, match="has not yet erased"):

@@ -2,13 +2,15 @@
 
 import shutil
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
 import heartrelay
 from benchmarks.kills import difference
 from benchmarks.weeks import trial
-from heartrelay_server.study.standing import contributions
+from heartrelay_server.study.standing import contributions, phases
 from tests.study.local import QUICK, LocalStudy, hold_back_latest, until
 from tests.study.test_standing import model_of
 
@@ -69,14 +71,13 @@ def test_devices_that_stay_up_run_to_convergence_and_go_on_from_there(study, tmp
     assert second["objective"][-1] == pytest.approx(expected.objective[-1], abs=0.02 * 4)
 
 
-def test_a_round_goes_on_without_someone_who_stays_away_and_takes_them_back(seven):
+def test_a_round_goes_on_without_someone_who_stays_away_and_takes_them_back(seven, monkeypatch):
     absent, *others = seven.names
-    with seven.standing(7, **RELAY):
+    with seven.standing(7, wait_s=3600, **RELAY):
         sweep(seven), sweep(seven, others)
         assert "waits for masked terms from 1 device" in progress(seven)
-    with seven.standing(7, wait_s=0.2, **RELAY):
-        until(lambda: "shares" in progress(seven) or "a key" in progress(seven))
-    with seven.standing(7, **RELAY):
+        monkeypatch.setattr(phases, "time", SimpleNamespace(time=lambda: time.time() + 3601))
+        until(lambda: "shares" in progress(seven))
         for _ in range(3):
             sweep(seven, others)
         assert seven.published()["left_out"] == {absent: "did not visit in time"}
