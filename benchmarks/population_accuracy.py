@@ -127,8 +127,8 @@ def main() -> None:
         "People drawn from the model have the real runners' routes and speeds, with coefficients "
         "and noise drawn from the population that was fitted to the 44. Resampled runners are "
         "drawn with replacement from the 44, and synthetic ones from 1,000; the truth is then the "
-        "fit to them all. Where the model does not hold exactly, the mean that it estimates shifts "
-        "a little with the size of the fleet, which no interval allows for.",
+        "fit to them all. The intervals' one constant was chosen on other draws, and on other "
+        "synthetic runners.",
     )
 
 

@@ -104,11 +104,19 @@ def test_a_regression_for_which_no_one_has_rows_stays_vague():
     assert fit.converged and not fit.estimate()[0].mean.any()
 
 
-def test_a_term_that_no_one_has_met_keeps_a_mean_of_zero():
+def half_widths(fit, people):
+    (prior,), (information,) = fit.summit()
+    terms = influence_terms(prior, information, stacked(people))
+    doubt = Uncertainty.of(prior, information, terms, len(people), np.array(SMALL.spread))
+    return doubt.half_width(np.eye(3))
+
+
+def test_a_term_that_no_one_has_met_keeps_a_mean_of_zero_and_a_wide_interval():
     designs = [rows_of(seed) for seed in range(6)]
     people = [Statistics.of(design * [1, 1, 0], target) for design, target in designs]
     fit = PopulationFit.of(people, SMALL)
     assert fit.converged and abs(fit.estimate()[0].mean[2]) < 1e-6
+    assert half_widths(fit, people)[2] > 50 * SMALL.spread[2]
 
 
 def test_intervals_cover_the_population_even_when_each_person_tells_little():
@@ -116,8 +124,24 @@ def test_intervals_cover_the_population_even_when_each_person_tells_little():
     for first in range(0, 1500, 10):
         people = small_people(range(first, first + 10), rows=6)
         fit = PopulationFit.of(people, SMALL)
-        (prior,), (information,) = fit.summit()
-        terms = influence_terms(prior, information, stacked(people))
-        half = Uncertainty.of(prior, information, terms, 10).half_width(np.eye(3))
-        inside.append(abs(fit.estimate()[0].mean - POPULATION.mean) < half)
+        inside.append(abs(fit.estimate()[0].mean - POPULATION.mean) < half_widths(fit, people))
     assert np.mean(inside, axis=0) == pytest.approx(0.95, abs=0.045)
+
+
+def test_the_move_of_the_mean_is_that_of_least_squares_under_a_narrower_spread():
+    people = small_people(range(12), rows=6)
+    (prior,), (information,) = PopulationFit.of(people, SMALL).summit()
+    posteriors = [prior.updated(own) for own in people]
+
+    def mean_under(scale):
+        score = np.zeros(3)
+        for own, posterior in zip(people, posteriors, strict=True):
+            design, residuals = own.root[:, :-1], own.root @ np.append(-prior.mean, 1)
+            covariance = np.eye(4) + scale * design @ np.linalg.solve(prior.precision, design.T)
+            weighted = np.linalg.solve(covariance, design).T / posterior.noise_variance
+            score += weighted @ residuals
+        return np.linalg.solve(prior.root.T @ information @ prior.root, score)
+
+    drift = influence_terms(prior, information, stacked(people))[3:6]
+    expected = (mean_under(0.999) - mean_under(1.001)) / 0.002
+    assert np.linalg.solve(prior.root, drift) == pytest.approx(expected, rel=1e-4)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from heartrelay_shared.basics.arrays import Floats, symmetric_from_upper, upper
 from heartrelay_shared.generated import training_pb2 as pb
 from heartrelay_shared.inference.uncertainty import Uncertainty, influence_length, influence_terms
@@ -26,7 +28,10 @@ class Influence(StatisticsQuery):
 
     def uncertainties(self, total: Floats, people: int) -> tuple[Uncertainty, ...]:
         parts = zip(self.priors, self.information, self.parts(total), strict=True)
-        return tuple(Uncertainty.of(*part, people) for part in parts)
+        return tuple(
+            Uncertainty.of(*part, people, np.array(regression.spread))
+            for part, regression in zip(parts, self.job.regressions, strict=True)
+        )
 
     def content(self) -> pb.Influence:
         values = [value for matrix in self.information for value in upper(matrix).tolist()]
