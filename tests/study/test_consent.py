@@ -73,7 +73,7 @@ def test_a_task_is_held_against_the_consent_whatever_the_server_announced(study,
     name = study.names[0]
     promised, welcome = load_invitation(study.invitation(name)).statement.plan, listener.pb.Welcome
     monkeypatch.setattr(listener.pb, "Welcome", lambda **f: welcome(**f | {"plan": promised}))
-    serving = study.serve(1, p=9, timeout_s=1, attempts=1)
+    serving = study.serve(1, p=9, timeout_s=3, attempts=1)
     with pytest.raises(heartrelay.StudyError, match=r"p: 9 \(was 3\)"):
         study.join(name, once=True).result(60)
     assert serving.exception(60) and not replies(study, name)

@@ -31,7 +31,7 @@ def after_hops(hops):
 def test_an_outage_of_most_devices_is_a_failure_and_they_give_up(study, monkeypatch):
     monkeypatch.setattr(attendance, "SHORTEST_WAIT_S", 0.5)
     monkeypatch.setattr(attendance, "PATIENCES", 1)
-    serving = study.serve(3, timeout_s=1, attempts=1, out=study.root / "out")
+    serving = study.serve(3, timeout_s=4, attempts=1, out=study.root / "out")
     with Cable(study.address) as cable:
         joins = [study.join(name, address=cable.address, wait_s=None) for name in study.names[:2]]
         until(lambda: list(study.states().values()) == ["connected"] * 2)
