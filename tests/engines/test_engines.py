@@ -42,6 +42,19 @@ def test_the_manuals_supernodes_give_the_same_model(fleet, tmp_path):
     assert "ready" in json.loads(sent[0])["content"]
 
 
+def test_supernodes_keep_their_budgets(fleet, tmp_path):
+    shutil.copytree(ROOT / "flower-app", tmp_path / "flower-app")
+    *start, train = (code for _, code in blocks("docs/flower.md", "sh"))
+    start = "\n".join(start).replace("state='", "max-epsilon=1.5 state='")
+    train = train.strip().replace("rounds=3", "epsilon=1")
+    again = train.replace("trained", "again") + " > again.log 2>&1 || true"
+    run_script("\n".join([start, train, again]), tmp_path, 600)
+
+    assert "ε = 1" in json.loads((tmp_path / "trained/result.json").read_text())["privacy"]
+    assert "privacy budget" in (tmp_path / "again.log").read_text()
+    assert not (tmp_path / "again/model.json").exists()
+
+
 @pytest.mark.parametrize(
     "options",
     [
