@@ -13,7 +13,7 @@ from heartrelay_client.forecast.dynamics import Band, Dynamics
 from heartrelay_client.forecast.newcomer import towards_habit
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM, is_plausible
 from heartrelay_client.recordings.series import Series
-from heartrelay_client.recordings.spikes import without_spikes
+from heartrelay_client.recordings.spikes import seconds_of_doubt, without_spikes
 from heartrelay_shared.basics.arrays import Floats
 from heartrelay_shared.basics.plurals import counted
 from heartrelay_shared.basics.printout import Part
@@ -126,8 +126,9 @@ def forecast(model: Model, series: Series, horizon_s: int | None) -> Forecast:
     """Each second of the series, with NaN where the model has no forecast. None is a plan."""
     spec = model.specification
     known = series if spec.clean == "none" else series.without_impossible_values(spec.top_speed_mps)
-    if spec.clean == "effort":
-        known = replace(known, heart_rate_bpm=without_spikes(known.elapsed_s, known.heart_rate_bpm))
+    if doubt_s := seconds_of_doubt(spec, horizon_s):
+        believed = without_spikes(known.elapsed_s, known.heart_rate_bpm, doubt_s)
+        known = replace(known, heart_rate_bpm=believed)
     band = dynamics_for(model).forecast(model.posteriors, known, horizon_s)
     if horizon_s is None and model.history is None and model.method == "eb":
         band = towards_habit(model, known, band)

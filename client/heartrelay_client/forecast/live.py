@@ -47,7 +47,7 @@ class Prediction(NamedTuple):
 class LiveForecaster:
     def __init__(self, model: Model, horizon_s: int) -> None:
         spec = model.specification
-        self._horizon_s, self._sensors = horizon_s, Sensors(spec)
+        self._horizon_s, self._sensors = horizon_s, Sensors(spec, horizon_s)
         self._stream = dynamics_for(model).stream(model.posteriors, horizon_s)
         self._places = {_PLANNED + name: place for place, name in enumerate(spec.reads)}
         names = (*BUILT_IN, *spec.reads, CLIMB, *(channel.name for channel in spec.channels))

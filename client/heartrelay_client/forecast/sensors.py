@@ -9,7 +9,7 @@ import sys
 
 from heartrelay_client.recordings.pauses import LONGEST_GAP_S
 from heartrelay_client.recordings.series import ALTITUDE_JUMP_MPS, climb_on_incline
-from heartrelay_client.recordings.spikes import STEP_BPM, is_spike
+from heartrelay_client.recordings.spikes import STEP_BPM, is_spike, seconds_of_doubt
 from heartrelay_shared.model.channels import ALTITUDE, HEART_RATE, INCLINE, SPEED
 from heartrelay_shared.model.operators import CLIMB
 from heartrelay_shared.model.spec import ModelSpec
@@ -20,7 +20,7 @@ _ANY = sys.float_info.max
 class Sensors:
     """The latest usable value of each kind."""
 
-    def __init__(self, spec: ModelSpec) -> None:
+    def __init__(self, spec: ModelSpec, horizon_s: int) -> None:
         self._spec, top = spec, spec.top_speed_mps
         others = {*spec.reads, INCLINE.name} - {SPEED.name, CLIMB}
         self.limits = {n: (spec.channel(n).lowest, spec.channel(n).highest) for n in others}
@@ -30,7 +30,7 @@ class Sensors:
         self.bpm_limits, self.speed_limits = (HEART_RATE.lowest, HEART_RATE.highest), (0.0, top)
         if spec.clean == "none":
             self.bpm_limits, self.speed_limits = (sys.float_info.min, _ANY), (-_ANY, _ANY)
-        self.step_bpm = STEP_BPM if spec.clean == "effort" else math.inf
+        self.doubt_s = seconds_of_doubt(spec, horizon_s)
         self._values = {name: spec.at_rest(name) for name in spec.reads}
         self._speed_at_rest = self._values.get(SPEED.name, 0.0)
         self._reads_speed, self._reads_climb = SPEED.name in spec.reads, CLIMB in spec.reads
@@ -58,9 +58,9 @@ class Sensors:
             self._second, self._earlier = second, (self._bpm, self._bpm_second, self._speed)
         change = bpm - self._earlier[0]
         if (
-            abs(change) > self.step_bpm
+            abs(change) > STEP_BPM
             and 0 < bpm < math.inf
-            and is_spike(change, second - self._earlier[1])
+            and is_spike(change, second - self._earlier[1], self.doubt_s)
         ):
             self._bpm, self._bpm_second = self._earlier[:2]
         elif self.bpm_limits[0] <= bpm <= self.bpm_limits[1]:

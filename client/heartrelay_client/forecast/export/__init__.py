@@ -23,7 +23,7 @@ from heartrelay_client.forecast.sensors import Sensors
 from heartrelay_client.recordings import pauses
 from heartrelay_client.recordings.recording import HIGHEST_BPM, LOWEST_BPM
 from heartrelay_client.recordings.series import ALTITUDE_JUMP_MPS
-from heartrelay_client.recordings.spikes import LONGEST_SPIKE_S, RATE_BPM_A_SECOND
+from heartrelay_client.recordings.spikes import RATE_BPM_A_SECOND, STEP_BPM
 from heartrelay_shared.model.channels import ALTITUDE, CADENCE, HEART_RATE, INCLINE, SPEED
 from heartrelay_shared.model.operators import CLIMB
 from heartrelay_shared.model.spec import ModelSpec
@@ -52,7 +52,7 @@ def c_sources(model: Model, horizon_s: int) -> dict[str, str]:
             "heartrelay.h", declarations="\n\n".join([defines(sizes), channels, run_type.strip()])
         ),
         "heartrelay.c": filled(
-            "heartrelay.c", constants=_constants(spec, names), model=code.strip()
+            "heartrelay.c", constants=_constants(spec, names, horizon_s), model=code.strip()
         ),
         "example.c": filled(
             "example.c",
@@ -71,8 +71,8 @@ def _channel_names(spec: ModelSpec) -> dict[str, str]:
     }
 
 
-def _constants(spec: ModelSpec, names: dict[str, str]) -> str:
-    sensors = Sensors(spec)
+def _constants(spec: ModelSpec, names: dict[str, str], horizon_s: int) -> str:
+    sensors = Sensors(spec, horizon_s)
     limits = sensors.limits | {
         HEART_RATE.name: sensors.bpm_limits,
         SPEED.name: sensors.speed_limits,
@@ -89,8 +89,8 @@ def _constants(spec: ModelSpec, names: dict[str, str]) -> str:
         "LONGEST_GAP_S": pauses.LONGEST_GAP_S,
         "LONGEST_SAMPLING_S": pauses.LONGEST_SAMPLING_S,
         "ALTITUDE_JUMP_MPS": ALTITUDE_JUMP_MPS,
-        "STEP_BPM": sensors.step_bpm,
-        "LONGEST_SPIKE_S": LONGEST_SPIKE_S,
+        "STEP_BPM": STEP_BPM,
+        "DOUBT_S": sensors.doubt_s,
         "RATE_BPM": RATE_BPM_A_SECOND,
     }
     tables = [

@@ -55,7 +55,7 @@ static void take(heartrelay_state *s, const double *measured) {
     const heartrelay_held *before = &s->held_before;
     double bpm = measured[HEARTRELAY_HEART_RATE_BPM], speed = measured[HEARTRELAY_SPEED_MPS];
     double gap_s = s->second - before->bpm_second;
-    int is_spike = gap_s <= LONGEST_SPIKE_S && fabs(bpm - before->bpm) > STEP_BPM + RATE_BPM * gap_s;
+    int is_spike = gap_s <= DOUBT_S && fabs(bpm - before->bpm) > STEP_BPM + RATE_BPM * gap_s;
     if (isfinite(bpm) && bpm > 0) {
         int is_usable = !is_spike && within(bpm, LIMITS[HEARTRELAY_HEART_RATE_BPM]);
         held->bpm = is_usable ? bpm : before->bpm;
