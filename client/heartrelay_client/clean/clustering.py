@@ -76,7 +76,7 @@ def fit_mixture(
         coefficients, log_marginal = _update_clusters(sums)
         divergence = (coefficients * sums).sum() - log_marginal  # of the posterior from the prior
         assignments, log_totals = _assign(coefficients, terms)
-        previous, bound = bound, log_totals @ counts - divergence
+        previous, bound = bound, float(log_totals @ counts - divergence)
         if bound - previous < tolerance * counts.sum():
             break
     # The bound covers one of the equivalent orders of the clusters.

@@ -149,9 +149,8 @@ def _generalised(
     whitened = np.linalg.solve(covariance, np.column_stack([line, bpm]))
     inverse = np.linalg.inv(line.T @ whitened[:, :-1])
     mean, freedom = inverse @ line.T @ whitened[:, -1], len(bpm) - 2
-    variance = max(
-        (bpm - line @ mean) @ (whitened[:, -1] - whitened[:, :-1] @ mean) / freedom, 1e-9
-    )
+    squares = float((bpm - line @ mean) @ (whitened[:, -1] - whitened[:, :-1] @ mean))
+    variance = max(squares / freedom, 1e-9)
     logs = (
         freedom * np.log(variance)
         + np.linalg.slogdet(covariance)[1]

@@ -111,7 +111,7 @@ def _accumulates(values: Floats) -> bool:
         return len(np.unique(values)) > 2
     strides = np.diff(values[:: max(10, len(values) // 20)])
     gain = values[-1] - values[0]
-    return (strides > 0).sum() > 2 and bool(
+    return int((strides > 0).sum()) > 2 and bool(
         (strides >= 0).all()
         and gain > 0.9 * np.ptp(values)
         and np.median(values) < values[-1] - gain / 10

@@ -57,7 +57,7 @@ def load_section(outings: Sequence[Outing], zones: Zones, units: Units) -> Html:
     else:
         period = np.nan_to_num((np.nanmax(days) - days) // 7, nan=-1).astype(int)
         latest = "the 7 days up to the latest recording"
-    count = min(period.max() + 1, WEEKS_SHOWN)
+    count = min(int(period.max()) + 1, WEEKS_SHOWN)
     sums = np.array([totals[period == each].sum(axis=0) for each in range(count)])
     recordings, metres, seconds, load = sums[0]
     tiles = [

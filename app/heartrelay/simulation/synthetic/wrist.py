@@ -23,7 +23,7 @@ def with_wrist_faults(run: Recording, random: Generator, rate: float) -> Recordi
         )
     for start, stop in intervals_of(run):
         if random.random() < rate * MISSED_INTERVALS:
-            run = with_flat_reading(run, start, random.choice([stop - start + 30, 60]))
+            run = with_flat_reading(run, start, int(random.choice([stop - start + 30, 60])))
     return run
 
 

@@ -85,7 +85,7 @@ class RunResponse:
     @cached_property
     def _varies(self) -> bool:
         least = self._typical.least_variation
-        return self.is_usable and bool(self._unexplained(self._efforts[USUAL_LAG]).std() >= least)
+        return bool(self.is_usable and self._unexplained(self._efforts[USUAL_LAG]).std() >= least)
 
     @cached_property
     def _best_lag(self) -> int:

@@ -182,7 +182,7 @@ def _follows(effort: Floats, reading: Floats) -> bool:
     """Whether minute-long changes of the reading answer those of effort."""
     asked, given = (column[6:] - column[:-6] for column in (effort, reading))
     large = abs(asked) > MISSED_RISE_BPM / 2
-    return large.sum() >= 8 and bool(np.quantile(given[large] / asked[large], 0.35) > 0.5)
+    return bool(large.sum() >= 8 and np.quantile(given[large] / asked[large], 0.35) > 0.5)
 
 
 def _unusual(bins: Bins, jumps: Floats) -> Iterator[Suspect]:

@@ -17,7 +17,7 @@ _SPRING_MONTHS = (3, 4, 9, 10)  # north and south
 def timeline(times: Times, rows: Ints, notes: Notes) -> tuple[Ints, Floats, datetime | None]:
     """These rows, oldest first if they were newest first, their elapsed time, and the start."""
     steps = np.diff(times.seconds[rows])
-    if (steps < 0).sum() > max(1, 4 * (steps > 0).sum()):
+    if (steps < 0).sum() > max(1, 4 * int((steps > 0).sum())):
         rows = rows[::-1]
         notes.assumed.append("the rows are newest first")
     seconds = times.seconds[rows]
