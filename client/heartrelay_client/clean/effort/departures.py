@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from heartrelay_client.clean.effort.expected import Expected
 from heartrelay_client.clean.effort.kalman import States, filter_with_sum, smooth_forecasts
@@ -114,7 +115,9 @@ def _states(bins: Bins, wander: float) -> States:
     times, since = bins.elapsed_s, bins.elapsed_s - bins.started_s
     gaps = np.diff(times, prepend=-np.inf)
     lasts, restarts = np.isfinite(gaps), np.diff(bins.started_s, prepend=-np.inf) > 0
-    parts = [  # each state's loading, and the share of it that is kept from the bin before
+    parts: list[
+        tuple[ArrayLike, ArrayLike]
+    ] = [  # each state's loading, and the share of it that is kept from the bin before
         (LEVEL, lasts),
         (DRIFT_A_SECOND * (times - times.mean()), lasts),
         (GAIN * bins.to_effort, lasts),
