@@ -12,7 +12,7 @@ from benchmarks.harness import everything_in
 from benchmarks.kills import difference
 from heartrelay import InputError, StudyError
 from heartrelay.api import serving
-from heartrelay_server.study import erasure
+from heartrelay_server.study import erasure, withdrawal
 from heartrelay_server.study.roster import Roster
 from heartrelay_server.study.standing import open_fit
 from heartrelay_server.study.store import opened_store
@@ -147,6 +147,7 @@ def test_a_model_is_not_published_if_someone_in_it_leaves_during_the_fit(study, 
         return train(training, pool)
 
     monkeypatch.setattr(open_fit, "train", train_and_withdraw)
+    monkeypatch.setattr(withdrawal, "REFIT_S", 0)  # the fit would be waiting for itself
     with study.standing(2):
         for name in (gone, *others):
             study.visit(name)

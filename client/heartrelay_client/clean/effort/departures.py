@@ -115,9 +115,8 @@ def _states(bins: Bins, wander: float) -> States:
     times, since = bins.elapsed_s, bins.elapsed_s - bins.started_s
     gaps = np.diff(times, prepend=-np.inf)
     lasts, restarts = np.isfinite(gaps), np.diff(bins.started_s, prepend=-np.inf) > 0
-    parts: list[
-        tuple[ArrayLike, ArrayLike]
-    ] = [  # each state's loading, and the share of it that is kept from the bin before
+    # Each state's loading, and the share of it that is kept from the bin before.
+    parts: list[tuple[ArrayLike, ArrayLike]] = [
         (LEVEL, lasts),
         (DRIFT_A_SECOND * (times - times.mean()), lasts),
         (GAIN * bins.to_effort, lasts),
