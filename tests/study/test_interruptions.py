@@ -13,15 +13,9 @@ from benchmarks.harness import everything_in
 from benchmarks.kills import difference
 from heartrelay import StudyError
 from heartrelay_client.device.joining import attendance
-from heartrelay_server.study import lobby
 from tests.study.by_hand import DeviceByHand
 from tests.study.local import until
 from tests.study.networks import Cable
-
-
-@pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
-    monkeypatch.setattr(lobby, "RETURN_S", 1.5)
 
 
 def after_hops(hops):
