@@ -111,6 +111,8 @@ def test_a_report_of_rides_is_in_watts_and_one_of_a_synthetic_model_says_so(smal
     assert "rests on synthetic people" in Page(out).text
     heartrelay.report([small_fleet / "synthetic-01/run-01.csv"], out=out, detailed=0)
     assert "rests on synthetic people" in Page(out).text
+    heartrelay.report(small_fleet.glob("synthetic-01/run-01.csv"), out=out, detailed=0)
+    assert "rests on synthetic people" in Page(out).text
 
 
 def test_a_report_never_replaces_a_recording(cli, small_fleet):

@@ -9,14 +9,14 @@ from typing import Unpack
 
 import numpy as np
 
-from heartrelay.api.inputs import Runs, at_least_one, model_from, recordings_from
+from heartrelay.api.inputs import Runs, at_least_one, listed_runs, model_from, recordings_from
 from heartrelay.api.predicting import LONGEST_HORIZON_S, seconds_ahead
 from heartrelay.reports.markup import Html
 from heartrelay.reports.outputs import require_writable
 from heartrelay.reports.personal.outing import Outing
 from heartrelay.reports.personal.page import write_personal_report
 from heartrelay.reports.units import Units
-from heartrelay.simulation.people import is_synthetic
+from heartrelay.simulation.people import is_from_synthetic
 from heartrelay_client.data.cache import Cache
 from heartrelay_client.data.cleaning import to_train_on
 from heartrelay_client.data.runs import fingerprint, for_model, usable_runs
@@ -82,8 +82,9 @@ def report(
         raise InputError(f"{out}: a report's name must end in .html")
     require_writable(Path(out).parent)
     given = None if model is None else model_from(model)
+    sources = listed_runs(runs)
     recordings, unreadable = recordings_from(
-        runs, for_model(reading, given.specification) if given else reading
+        sources, for_model(reading, given.specification) if given else reading
     )
     start = _to_learn_from(given, recordings)
     shown, notices = _to_show(recordings, unreadable, (given or start).specification.sports)
@@ -108,8 +109,7 @@ def report(
         listed=listed,
         diagnostics=diagnostics,
         personal=_with_all(start, shown, cache),
-        synthetic=bool(given and given.synthetic)
-        or any(map(is_synthetic, runs if isinstance(runs, list | tuple) else [runs])),
+        synthetic=bool(given and given.synthetic) or any(map(is_from_synthetic, sources)),
         zones=zones,
         units=units,
         notices=notices,

@@ -20,12 +20,17 @@ SYNTHETIC_LABEL = "SYNTHETIC.txt"
 """The file that marks a folder as made by `heartrelay synth`."""
 
 
-def is_synthetic(source: object) -> bool:
-    """Whether this is a fleet that `synth` wrote, or one of its people or runs."""
-    if not isinstance(source, str | os.PathLike):
+def is_synthetic(fleet: object) -> bool:
+    """Whether this is the folder of a fleet that `synth` wrote."""
+    return isinstance(fleet, str | os.PathLike) and (Path(fleet) / SYNTHETIC_LABEL).is_file()
+
+
+def is_from_synthetic(runs: object) -> bool:
+    """Likewise, or one of its people's folders, or one of their files."""
+    if not isinstance(runs, str | os.PathLike):
         return False
-    path = Path(source).absolute()
-    return any((folder / SYNTHETIC_LABEL).is_file() for folder in (path, *path.parents[:2]))
+    path = Path(runs).absolute()
+    return any(map(is_synthetic, (path, *path.parents[:2])))
 
 
 def people_in(fleet: Path, cache: Cache, options: ReadOptions) -> dict[str, Files]:
