@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -83,8 +83,13 @@ def key_of(name: str) -> str:
 @lru_cache(maxsize=4)
 def _read(path: Path, _changed: int, _size: int, words: tuple[str, ...]) -> CovariateTable:
     """Everyone at a site shares participants.csv."""
-    known = {_plain(key_of(word)) for word in (*words, *(e.name for e in path.parent.iterdir()))}
-    table = read_cells(path, lambda cell: _plain(key_of(cell.strip('" '))) in known)
+
+    @cache  # only a table that is not Unicode needs them
+    def known() -> set[str]:
+        names = (entry.name for entry in path.parent.iterdir())
+        return {_plain(key_of(word)) for word in (*words, *names)}
+
+    table = read_cells(path, lambda cell: _plain(key_of(cell.strip('" '))) in known())
     first = [column[0] for column in table.columns if column]
     if first and not first[0] and not any(re.fullmatch(r"[-\d.,]+", cell) for cell in first):
         columns = [column[1:] for column in table.columns]  # a row of units
