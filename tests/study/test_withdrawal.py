@@ -147,7 +147,7 @@ def test_a_model_is_not_published_if_someone_in_it_leaves_during_the_fit(study, 
         return train(training, pool)
 
     monkeypatch.setattr(open_fit, "train", train_and_withdraw)
-    monkeypatch.setattr(withdrawal, "REFIT_S", 0)  # the fit would be waiting for itself
+    monkeypatch.setattr(withdrawal, "CATCH_UP_S", 0)  # the fit would be waiting for itself
     with study.standing(2):
         for name in (gone, *others):
             study.visit(name)

@@ -17,6 +17,8 @@ from heartrelay_shared.link.address import Address
 FORMAT = len(MIGRATIONS)
 STORE_FILE = "study.sqlite"
 BUSY_S = 60.0
+CATCH_UP_S = 15.0
+"""The longest that anyone waits for a standing server to publish a change."""
 Store = sqlite3.Connection
 
 

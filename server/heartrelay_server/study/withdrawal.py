@@ -7,12 +7,10 @@ from pathlib import Path
 from heartrelay_server.study import erasure
 from heartrelay_server.study.departures import reconcile
 from heartrelay_server.study.roster import Device, Roster
-from heartrelay_server.study.store import Store, is_unpublished, opened_store, setting
+from heartrelay_server.study.store import CATCH_UP_S, Store, is_unpublished, opened_store, setting
 from heartrelay_shared.basics.errors import InputError
 from heartrelay_shared.basics.files import PathLike
 from heartrelay_shared.basics.locks import is_in_use
-
-REFIT_S = 15.0
 
 
 def revoke(study: PathLike, name: str) -> None:
@@ -58,7 +56,7 @@ def withdraw_name(study: Path, name: str) -> None:
                     f"{study}: knows no person {name}; `study status --json` lists a site's people"
                 )
         reconcile(study, store)
-        change, deadline = setting(store, "changes"), time.monotonic() + REFIT_S
+        change, deadline = setting(store, "changes"), time.monotonic() + CATCH_UP_S
         while is_unpublished(store, change) and is_in_use(study) and time.monotonic() < deadline:
             time.sleep(0.01)
 

@@ -17,7 +17,7 @@ from heartrelay_server.study.standing.editions import Edition, Editions
 from heartrelay_server.study.standing.masked_rounds import MaskedRounds
 from heartrelay_server.study.standing.open_sums import OpenSums
 from heartrelay_server.study.standing.visit import Declined, Visit
-from heartrelay_server.study.store import Store, is_unpublished, opened_store, setting
+from heartrelay_server.study.store import CATCH_UP_S, Store, is_unpublished, opened_store, setting
 from heartrelay_shared.basics.progress import log
 from heartrelay_shared.generated import study_pb2 as pb
 from heartrelay_shared.generated.training_pb2 import (
@@ -26,8 +26,6 @@ from heartrelay_shared.generated.training_pb2 import (
     FAILURE_INTERNAL,
 )
 from heartrelay_shared.link import wire
-
-CATCH_UP_S = 15.0
 
 
 class Sums(Protocol):
