@@ -66,7 +66,8 @@ def join(
         policy: What the device insists on before it answers.
         address: Another way to the server, as HOST:PORT, such as a tunnel.
         wait_s: How long to dial a server that is away. By default for ever, but briefly with
-            `once`.
+            `once`, and once a single training has been reached, ten times as long as its server
+            waits for a silent device.
         once: In a standing study, do what is due and return.
         stop: In a standing study, return when another thread sets this.
         **reading: Any of the `ReadOptions`, which settle an ambiguous file or frame.
